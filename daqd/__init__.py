@@ -1,0 +1,1 @@
+"""The data-acquisition daemon for thermometry laboratories."""

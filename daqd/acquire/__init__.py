@@ -1,0 +1,1 @@
+"""Turns instruments' capabilities into readings."""

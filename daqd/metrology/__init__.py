@@ -1,0 +1,1 @@
+"""Commutation, self-heating, noise, plateaus and stability. Pure: no I/O."""

@@ -1,0 +1,1 @@
+"""The publisher that follows the store, and the embedded broker."""

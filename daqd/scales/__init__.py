@@ -1,0 +1,1 @@
+"""Signal to T90 and back. Pure: no I/O."""

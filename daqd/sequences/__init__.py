@@ -1,0 +1,1 @@
+"""Steps, and the runner that takes a station through them."""

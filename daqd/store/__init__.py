@@ -1,0 +1,1 @@
+"""The station's record: an append-only SQLite file with one writer."""

@@ -1,0 +1,1 @@
+"""Links, capability protocols and one driver for each instrument family."""

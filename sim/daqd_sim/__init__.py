@@ -1,0 +1,1 @@
+"""A simulated laboratory: physics, wire protocols and transports, each apart from the others."""
