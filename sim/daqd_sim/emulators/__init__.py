@@ -1,0 +1,1 @@
+"""Instruments as they look from the wire, each on top of the physics."""

@@ -1,0 +1,1 @@
+"""What heat and current do. Nothing here knows of a protocol or a port."""
