@@ -1,0 +1,162 @@
+"""How a curve came to rest: by recalescence, against a sudden arrest, or as a furnace does.
+
+Every test compares one part of the approach with another, so none depends on the units of time.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+from daqd.metrology.history import Block, Rest
+
+_DEEPEST_SUPERCOOL_K = 60.0
+
+
+@dataclass(frozen=True)
+class Recalescence:
+    time_s: float
+    lowest_c: float
+    held_s: float = -math.inf
+    """A rise that falls back before this time was only a hump, like the liquidus of an alloy."""
+
+
+@dataclass(frozen=True)
+class Approach:
+    direction: int = 0
+    """+1 from below, −1 from above, 0 if the curve has always been at this level."""
+    distance_k: float = 0.0
+    overshot: bool = False
+    abruptness: float = 0.0
+    """The time constant far from the level over the shortest one near it. An exponential has 1."""
+    corner_s: float = math.inf
+    """That shortest time constant. In a cell it is the thermometer's own."""
+    recalescence: Recalescence | None = None
+
+
+@dataclass(frozen=True)
+class _Lobe:
+    """A stay on one side of the level: (time, distance), from its end backwards."""
+
+    side: int
+    points: list[tuple[float, float]]
+
+    @property
+    def depth_k(self) -> float:
+        return max(distance_k for _, distance_k in self.points)
+
+    @property
+    def duration_s(self) -> float:
+        return self.points[0][0] - self.points[-1][0]
+
+    def left_s(self, distance_k: float) -> float:
+        """When the curve was last this far away."""
+        return _crossing_s(self.points, distance_k)
+
+    def reached_s(self, distance_k: float) -> float:
+        """When it first was."""
+        return _crossing_s(self.points[::-1], distance_k)
+
+
+def read_approach(backwards: list[Block], rest: Rest) -> Approach:
+    lobes = _lobes(backwards, rest)
+    if not lobes:
+        return Approach()
+    last = lobes[0]
+    abruptness, corner_s = _corner(last, max(rest.range_k, rest.scatter_k, 1e-5))
+    return Approach(
+        direction=-last.side,
+        distance_k=last.depth_k,
+        overshot=len(lobes) > 1 and _is_overshoot(last, lobes[1]),
+        abruptness=abruptness,
+        corner_s=corner_s,
+        recalescence=_recalescence(lobes, rest),
+    )
+
+
+def _lobes(backwards: list[Block], rest: Rest) -> list[_Lobe]:
+    """The last four, latest first. Each includes the points on or across the level that bound it."""
+    sides = [
+        0
+        if block.time_s >= rest.since_s or abs(block.t_c - rest.level_c) <= rest.blur_k(block)
+        else (1 if block.t_c > rest.level_c else -1)
+        for block in backwards
+    ]
+    lobes: list[_Lobe] = []
+    away = (i for i, side in enumerate(sides) if side)
+    for side, run in itertools.islice(itertools.groupby(away, sides.__getitem__), 4):
+        indices = list(run)
+        first, last = indices[0], indices[-1]
+        while first and side * (backwards[first].t_c - rest.level_c) > 0:
+            first -= 1
+        blocks = backwards[first : last + 2]
+        lobes.append(_Lobe(side, [(block.time_s, side * (block.t_c - rest.level_c)) for block in blocks]))
+    return lobes
+
+
+def _crossing_s(points: list[tuple[float, float]], value: float) -> float:
+    if points[0][1] >= value:
+        return points[0][0]
+    for (time_s, below), (next_s, above) in itertools.pairwise(points):
+        if above >= value:
+            return time_s + (next_s - time_s) * (value - below) / (above - below)
+    return points[-1][0]
+
+
+def _corner(lobe: _Lobe, blur_k: float) -> tuple[float, float]:
+    """Time constants over each fourfold narrowing of the distance, down to the noise."""
+    logarithms = [(time_s, math.log(max(distance_k, blur_k))) for time_s, distance_k in lobe.points]
+    constants_s = []
+    distance_k = lobe.depth_k / 2
+    while distance_k > 8 * blur_k:
+        far_s, near_s = (_crossing_s(logarithms, math.log(d)) for d in (distance_k, distance_k / 4))
+        constants_s.append((near_s - far_s) / math.log(4))
+        distance_k /= 2
+    if not constants_s or min(constants_s) <= 0:
+        return 0.0, math.inf
+    return constants_s[0] / min(constants_s), min(constants_s)
+
+
+def _is_overshoot(lobe: _Lobe, earlier: _Lobe) -> bool:
+    """The curve came straight through the level, and turned back no faster than it came."""
+    half_k = lobe.depth_k / 2
+    out_s = lobe.reached_s(1.8 * half_k) - earlier.left_s(half_k)
+    back_s = lobe.left_s(half_k / 5) - lobe.reached_s(1.8 * half_k)
+    return lobe.depth_k < earlier.depth_k and out_s < 2 * back_s
+
+
+def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
+    """Tell a supercool from a controller's undershoot, a cold thermometer, and a set point raised again."""
+    rebound_k = 0.0
+    if lobes[0].side > 0:
+        rebound_k, lobes = lobes[0].depth_k, lobes[1:]
+    if not lobes or lobes[0].depth_k > _DEEPEST_SUPERCOOL_K:
+        return None
+    dip, depth_k = lobes[0], lobes[0].depth_k
+    rise_s = dip.left_s(depth_k / 4) - dip.left_s(3 * depth_k / 4)
+    found = Recalescence(
+        dip.left_s(0.95 * depth_k), rest.level_c - depth_k, dip.left_s(depth_k / 4) + 7 * rise_s
+    )
+    clear = depth_k > 12 * rest.scatter_k and rebound_k < depth_k / 5
+
+    fall_s = dip.reached_s(0.95 * depth_k) - dip.points[-1][0]
+    if len(lobes) == 1:
+        # Never seen above the level: the record must begin in the supercool, and still falling.
+        fallen_k = depth_k - dip.points[-1][1]
+        falling = 12 * rest.scatter_k < fallen_k < 0.9 * depth_k
+        return found if clear and falling and depth_k / 2 * fall_s > 5 * fallen_k * rise_s else None
+
+    above = lobes[1]
+    height_k = min(above.depth_k, depth_k) / 2
+    if height_k < depth_k / 20:
+        return None
+    through_s = dip.reached_s(depth_k / 2) - above.left_s(height_k)
+    # The rate of the rise over the rate at which the curve had fallen through the level.
+    briskness = (depth_k / 2 / rise_s) / ((height_k + depth_k / 2) / through_s)
+    if found.time_s - dip.reached_s(0.95 * depth_k) > max(fall_s / 2, rise_s):
+        return found if clear and briskness > 5 else None  # it had settled down there
+    if briskness > 1.5:
+        return found if clear else None
+    # A damped loop comes back from an undershoot slowly, and a lightly damped one rings.
+    ringing = rebound_k > depth_k / 30 or (len(lobes) > 2 and above.duration_s < 2 * dip.duration_s)
+    visible = depth_k > 3 * rest.scatter_k and above.depth_k > max(2 * depth_k, 12 * rest.scatter_k)
+    return found if briskness > 0.2 and visible and not ringing else None

@@ -1,0 +1,171 @@
+"""A stay at one temperature, followed through its disturbances to its end, in bounded memory."""
+
+import math
+
+import numpy as np
+
+from daqd.metrology.approach import Approach, Recalescence
+from daqd.metrology.history import Block, Rest
+from daqd.metrology.plateau_value import Curve
+
+STEP_K = 0.02
+"""A sudden shift up to this size is a change of current or of immersion, and not of the cell."""
+
+_BINS = 512
+_PATIENCE_S = 60.0
+_RUN_OFF_BANDS = (1, 5, 25)
+
+
+class Excursion:
+    """The readings outside a hold's band, since the last one inside it."""
+
+    def __init__(self, time_s: float, side: int, gradual: bool) -> None:
+        self.since_s, self.side, self.gradual = time_s, side, gradual
+        self.count = 0
+        self.furthest_k = self.early_k = 0.0
+        """The greatest departure, and the greatest before patience ran out."""
+        self.crossings_s: list[float] = []
+        """When it passed each of `_RUN_OFF_BANDS`."""
+
+    @property
+    def runs_off(self) -> bool:
+        """The departure grows at least exponentially, as when the last of a phase goes.
+
+        After a change of set point it grows as a power of time, so each fivefold takes longer than the last.
+        """
+        if len(self.crossings_s) < len(_RUN_OFF_BANDS):
+            return False
+        first_s, second_s, third_s = self.crossings_s
+        return 0 < third_s - second_s < 1.2 * (second_s - first_s)
+
+
+class Hold:
+    """The readings that lie within a band about their median. The band follows their own spread."""
+
+    def __init__(self, rest: Rest, approach: Approach, backwards: list[Block]) -> None:
+        self.rest, self.approach = rest, approach
+        self.recalescence: Recalescence | None = None
+        self.excursion: Excursion | None = None
+        self.ended = False
+        self.level_c = self.recent_c = rest.level_c
+        self.band_k = self._spread_k = 0.0
+        self.scatter_k = rest.scatter_k
+        self.drive_k_s = 0.0
+        """∫(furnace − reading) dt, since the furnace last stood near."""
+        self._shift_k = 0.0
+        self._widest_k = max(rest.approach_k / 4, 4 * rest.range_k, STEP_K)
+
+        self._bins: list[Block] = []
+        for block in backwards:
+            if block.time_s < rest.since_s and abs(block.t_c - rest.level_c) > 2 * rest.blur_k(block):
+                break
+            self._bins.append(block)
+        self._bins.reverse()
+        self.start_s, self.last_s = self._bins[0].time_s, self._bins[-1].time_s
+        self._previous = (self.last_s, 0.0)
+        self._bin_size = 1
+        self._count = sum(block.size for block in self._bins)
+        self._review()
+
+    @property
+    def duration_s(self) -> float:
+        return self.last_s - self.start_s
+
+    @property
+    def patience_s(self) -> float:
+        """How long a cold thermometer may go on pulling the reading away."""
+        return max(min(_PATIENCE_S, self.duration_s / 2), 0.03 * self.duration_s)
+
+    def update(self, time_s: float, t_c: float) -> None:
+        t_c -= self._shift_k
+        away_k = t_c - self.level_c
+        if self.ended or abs(away_k) > self.band_k:
+            self._stray(time_s, away_k)
+        else:
+            self.excursion = None
+            self._keep(Block(time_s, t_c))
+        self._previous = (time_s, abs(away_k))
+
+    def resume(self, rest: Rest) -> bool:
+        """Go on at a new rest, if it is this hold again after a dip, a step or a thermometer's absence.
+
+        A step is taken out of the later readings, so that values refer to the conditions at the start.
+        """
+        excursion, step_k = self.excursion, rest.level_c - self.recent_c
+        if not excursion or abs(step_k) > max(STEP_K, min(2 * self.band_k, self._widest_k)):
+            return False
+        sudden = not excursion.gradual and excursion.early_k > excursion.furthest_k / 2
+        if not sudden or rest.since_s - self.last_s > max(self.duration_s, 30 * _PATIENCE_S):
+            return False
+        self._shift_k = 0.0 if abs(step_k) < self.band_k / 2 else step_k
+        self.excursion, self.ended = None, False
+        return True
+
+    def curve(self) -> Curve:
+        """The hold without the rounding at its two ends."""
+        time_s, t_c, size, _ = np.array(self._bins).T
+        limit_k = np.maximum(3 * self._spread_k, 3 * self.scatter_k / np.sqrt(size))
+        near = np.flatnonzero(np.abs(t_c - self.level_c) <= limit_k)
+        kept = slice(near[0], near[-1] + 1 if self.ended else None) if len(near) > 2 else slice(None)
+        start_s = self.start_s if not kept.start else time_s[kept][0]
+        end_s = self.last_s if kept.stop in (None, len(t_c)) else time_s[kept][-1]
+        return Curve(time_s[kept], t_c[kept], size[kept], float(start_s), float(end_s))
+
+    def _keep(self, reading: Block) -> None:
+        self.last_s = reading.time_s
+        self.recent_c += (reading.t_c - self.recent_c) / 8
+        bins = self._bins
+        if bins[-1].size < self._bin_size:
+            bins[-1] = bins[-1].joined(reading)
+        else:
+            bins.append(reading)
+        if len(bins) > _BINS:
+            self._bin_size *= 2
+            self._bins = bins[:1]
+            for block in bins[1:]:
+                if self._bins[-1].size + block.size <= self._bin_size:
+                    self._bins[-1] = self._bins[-1].joined(block)
+                else:
+                    self._bins.append(block)
+        self._count += 1
+        if self._count >= self._review_at:
+            self._review()
+
+    def _review(self) -> None:
+        self._review_at = 1.1 * self._count
+        _, t_c, size, squares_k2 = np.array(self._bins).T
+        order = np.argsort(t_c)
+        below = np.cumsum(size[order]) - size[order] / 2
+        low_c, middle_c, high_c = np.interp(np.array([0.25, 0.5, 0.75]) * self._count, below, t_c[order])
+        self.level_c, self._spread_k = float(middle_c), float(high_c - low_c)
+        within_k = math.sqrt(squares_k2.sum() / max(1, self._count - len(size)))
+        self.scatter_k = max(self.rest.scatter_k, min(within_k, self._widest_k / 5))
+        self.band_k = min(max(6 * self._spread_k, 2 * self.rest.range_k, 1e-4), self._widest_k)
+        self.band_k += 4 * self.scatter_k
+
+    def _stray(self, time_s: float, away_k: float) -> None:
+        side = 1 if away_k > 0 else -1
+        if not self.excursion or (side != self.excursion.side and not self.ended):
+            gradual = side * (self.recent_c - self.level_c) > self.band_k / 2
+            self.excursion = Excursion(time_s, side, gradual)
+        excursion, away_k = self.excursion, self.excursion.side * away_k
+        excursion.count += 1
+        for bands in _RUN_OFF_BANDS[len(excursion.crossings_s) :]:
+            if away_k > bands * self.band_k:
+                before_s, before_k = self._previous
+                before_k = min(max(before_k, self.band_k / 4), bands * self.band_k)
+                part = math.log(bands * self.band_k / before_k) / math.log(away_k / before_k)
+                excursion.crossings_s.append(before_s + part * (time_s - before_s))
+        excursion.furthest_k = max(excursion.furthest_k, away_k)
+
+        waited_s = time_s - excursion.since_s
+        if waited_s <= self.patience_s or excursion.count < 3:
+            excursion.early_k = excursion.furthest_k
+            # A freeze that has crept out of its band is over, and must not be measured any longer.
+            self.ended |= excursion.gradual and side < 0 and excursion.count >= 3
+            return
+        may_be_step = excursion.furthest_k < STEP_K and (
+            waited_s < 4 * self.patience_s or excursion.count < 15
+        )
+        returning = away_k < 0.9 * excursion.furthest_k and waited_s < max(self.duration_s, 30 * _PATIENCE_S)
+        self.ended |= not (returning or (may_be_step and not excursion.gradual))

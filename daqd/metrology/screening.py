@@ -1,0 +1,91 @@
+"""What a run of readings says about itself: its noise, its resolution, a spike, a stuck value."""
+
+import math
+from collections import deque
+
+# The median of |second difference| for white noise of unit standard deviation: 0.6745·√6.
+_MEDIAN_BEND = 1.652
+_ROUNDING_K = 1e-10
+_STUCK_REPEATS = 12
+_SPIKE_STEPS = 6.0
+
+
+class Screen:
+    """Passes readings on, without lone spikes and without the repeats of a stuck instrument.
+
+    A reading that jumps is held back until the next one shows whether the jump was real. Any other
+    passes at once and unchanged.
+    """
+
+    def __init__(self) -> None:
+        self.noise_k = 0.0
+        """The white noise of one reading, from the latest second differences."""
+        self.resolution_k = 0.0
+        """The finest change seen so far; zero until the reading has changed."""
+        self._bends: deque[float] = deque(maxlen=31)
+        self._changes_k: deque[float] = deque(maxlen=7)
+        self._count = self._repeats = 0
+        self._last_c = self._passed_c = math.nan
+        self._step_k = self._usual_step_k = 0.0
+        self._repeats_are_rare = False
+        self._held: tuple[float, float] | None = None
+
+    @property
+    def suspect(self) -> bool:
+        """The reading repeats exactly, though its noise or its motion was well above its resolution."""
+        return self._repeats_are_rare and self._repeats > 0
+
+    @property
+    def stuck(self) -> bool:
+        """It has done so for longer than chance allows: each repeat has a probability under 1/4."""
+        return self._repeats_are_rare and self._repeats >= _STUCK_REPEATS
+
+    @property
+    def grain_k(self) -> float:
+        """What exact repeats may be hiding: a logger that polls faster than its meter repeats too."""
+        if self._repeats < 2 or not self._changes_k:
+            return self.resolution_k
+        return sorted(self._changes_k)[len(self._changes_k) // 2]
+
+    def update(self, time_s: float, t_c: float) -> list[tuple[float, float]]:
+        """The readings that can now be trusted, oldest first: none, one or two."""
+        if not self._count:
+            self._last_c = self._passed_c = t_c
+        self._measure(t_c - self._last_c)
+        self._last_c = t_c
+        if self.stuck:
+            return []
+
+        passed = []
+        limit_k = _SPIKE_STEPS * max(self._usual_step_k, self.resolution_k)
+        if held := self._held:
+            self._held = None
+            if abs(held[1] - t_c) <= max(limit_k, 2 * abs(t_c - self._passed_c)):
+                passed.append(held)
+        elif self._count > 3 and abs(t_c - self._passed_c) > limit_k:
+            self._held = (time_s, t_c)
+            return []
+        passed.append((time_s, t_c))
+        self._usual_step_k += (abs(t_c - self._passed_c) - self._usual_step_k) / min(self._count, 8)
+        self._passed_c = t_c
+        return passed
+
+    def _measure(self, step_k: float) -> None:
+        self._count += 1
+        bend_k = abs(step_k - self._step_k)
+        if step_k:
+            self._repeats = 0
+            self._changes_k.append(abs(step_k))
+            finest_k = min(abs(step_k), bend_k if bend_k > _ROUNDING_K else math.inf)
+            self.resolution_k = min(self.resolution_k or math.inf, finest_k)
+        else:
+            if not self._repeats:
+                noisy = len(self._bends) > 4 and _MEDIAN_BEND * self.noise_k > 2 * self.resolution_k > 0
+                halted = self.resolution_k < 1e-5 < abs(self._step_k) / 100
+                self._repeats_are_rare = noisy or halted
+            self._repeats += 1
+        self._step_k = step_k
+        if self._count > 2 and not self.suspect:
+            self._bends.append(bend_k)
+            if self._count < 32 or not self._count % 8:
+                self.noise_k = sorted(self._bends)[(len(self._bends) - 1) // 2] / _MEDIAN_BEND
