@@ -1,0 +1,302 @@
+"""The one reader of users' tables. It finds the table, hands out columns, and notes what it leaves out."""
+
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from daqd.errors import InputError
+from daqd.files.column import Column, Row, listed, quoted, rows_at
+from daqd.files.delimited import split_rows
+from daqd.files.layout import VALUES, Kind, find_layout, is_comment, kind_of
+from daqd.files.numbers import DecimalMark, Mark, marks_shown, read_numbers
+from daqd.files.text import decode, read_bytes
+from daqd.files.units import Unit, split_name, unit_named
+from daqd.files.workbook import is_workbook, read_sheet
+from daqd.scales.curve import Array
+
+MAX_TABLE_BYTES = 2**30
+MAX_COLUMNS = 2000
+
+_SAMPLE_ROWS = 1200
+_SAMPLE_CELLS = 100_000
+_CHANNEL_NAMES = (r"(?:channel|chan|ch|kanal|input)", r"(?:sensor|probe|thermometer|device|serial)")
+_MARKS: dict[str | None, Mark | None] = {None: None, "point": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """A column's values in °C, ohm, V, Pa or s, with NaN where a row has none."""
+
+    values: Array
+    unit: Unit
+    """That of the first value."""
+    is_assumed: bool
+
+
+class Table:
+    """A CSV, TSV, space-separated or xlsx file. Columns are counted from 0 here, and from 1 for users.
+
+    `decimal` is "point" or "comma". `channel` keeps one channel's rows where a file interleaves several.
+    Everything that was chosen or left out is told in `notes`; what cannot be settled is an InputError.
+    """
+
+    def __init__(
+        self,
+        path: Path | str,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        channel: str | None = None,
+    ) -> None:
+        if decimal not in _MARKS:
+            raise InputError(f"--decimal takes point or comma, not {decimal!r}")
+        self.source = str(path)
+        self.notes: list[str] = []
+        self._channel = channel
+        self._rows, separator = self._open(path, encoding, _MARKS[decimal], sheet)
+
+        head = self._head()
+        layout = find_layout(head, self.source)
+        self.names, self.kinds = layout.names, layout.kinds
+        self._first_line = head[layout.start][0]
+        self._preamble = {tuple(filter(None, cells)) for _, cells in head[: layout.start]}
+        if layout.start > bool(self.names):
+            where = f"its header is on line {layout.header_line}" if self.names else "it has no header"
+            self.notes.append(f"The table's data start on line {self._first_line}; {where}.")
+
+        self._key = next(i for i, kind in enumerate(self.kinds) if kind in VALUES)
+        padding = [""] * len(self.kinds)
+        self._sample = [
+            (line, cells + padding)
+            for line, cells in head[layout.start :]
+            if not is_comment(cells) and kind_of((cells + padding)[self._key]) is not Kind.TEXT
+        ]
+        numeric = [i for i, kind in enumerate(self.kinds) if kind is Kind.NUMBER]
+        shown = marks_shown(cells[i] for _, cells in self._sample[:200] for i in numeric)
+        self._decimal = DecimalMark(
+            _MARKS[decimal], shown.pop() if len(shown) == 1 else None, has_semicolons=separator == ";"
+        )
+
+    def _open(
+        self, path: Path | str, encoding: str | None, decimal: Mark | None, sheet: str | None
+    ) -> tuple[Callable[[], Iterator[Row]], str]:
+        data = read_bytes(path, max_bytes=MAX_TABLE_BYTES)
+        if is_workbook(data):
+            rows, notes = read_sheet(data, self.source, sheet, decimal)
+            self.notes += notes
+            return rows.__iter__, ""
+        if sheet is not None:
+            raise InputError(f"{self.source}: --sheet is for xlsx workbooks, and this is not one")
+        return split_rows(decode(data, self.source, encoding), self.source, decimal)
+
+    def _head(self) -> list[Row]:
+        stripped = ((line, [cell.strip() for cell in cells]) for line, cells in self._rows())
+        head, size = [], 0
+        for line, cells in islice((row for row in stripped if any(row[1])), _SAMPLE_ROWS):
+            if any(cells[MAX_COLUMNS:]):
+                raise InputError(f"{self.source}, line {line}: more than the limit of {MAX_COLUMNS} columns")
+            head.append((line, cells[:MAX_COLUMNS]))
+            if (size := size + sum(map(bool, cells))) > _SAMPLE_CELLS:
+                break
+        return head
+
+    def name(self, index: int) -> str:
+        return self.names[index] if self.names else ""
+
+    def label(self, index: int) -> str:
+        return f"column {index + 1}" + (f" ({quoted(name)})" if (name := self.name(index)) else "")
+
+    def choices(self) -> str:
+        if not self.names:
+            return f"the table has no header, so give a position from 1 to {len(self.kinds)}"
+        return "the columns are " + listed(f"{i} {quoted(name)}" for i, name in enumerate(self.names, 1))
+
+    def find(self, wanted: str, option: str) -> int:
+        """The column with this name or position. A name may leave out its unit, and be in any case."""
+        wanted = wanted.strip()
+        folded = wanted.casefold()
+        position = int(wanted) - 1 if re.fullmatch(r"[0-9]{1,9}", wanted) else None
+        tests: list[Callable[[int, str], bool]] = [
+            lambda _, name: name == wanted,
+            lambda i, _: i == position,
+            lambda _, name: split_name(name)[0] == wanted,
+            lambda _, name: name.casefold() == folded,
+            lambda _, name: split_name(name)[0].casefold() == folded,
+            lambda _, name: name.casefold().split()[:1] == [folded],
+        ]
+        for test in tests if wanted else ():
+            found = [i for i in range(len(self.kinds)) if test(i, self.name(i))]
+            if len(found) > 1:
+                both = listed(map(self.label, found))
+                raise InputError(f"{self.source}: {wanted!r} fits {both}; give {option} a position instead")
+            if found:
+                if position in range(len(self.kinds)) and position != found[0]:
+                    self.notes.append(f"{option} {wanted} is taken as the name of {self.label(found[0])}.")
+                return found[0]
+        raise InputError(f"{self.source}: there is no column {wanted!r} for {option}; {self.choices()}")
+
+    def sample(self, index: int) -> Column:
+        """The first rows of a column, to judge it by."""
+        lines = [line for line, _ in self._sample]
+        return self._column(index, [cells[index] for _, cells in self._sample], lines)
+
+    def unit(self, index: int) -> Unit | None:
+        """The unit that the file gives a column, judged by its first rows."""
+        if (beside := self.unit_column(index)) is not None:
+            return next(filter(None, map(unit_named, self.sample(beside).cells)))
+        own = read_numbers(self.sample(index), DecimalMark("."))[1] or []
+        return next(filter(None, own), None) or split_name(self.name(index))[1]
+
+    def unit_column(self, index: int) -> int | None:
+        """The column that gives this one's unit row by row, as instruments print it after each reading."""
+        beside = index + 1
+        if self.kinds[beside : beside + 1] != (Kind.TEXT,):
+            return None
+        if self.name(beside) and not re.search("unit|einheit|uom", self.name(beside), re.IGNORECASE):
+            return None
+        cells = [cell for cell in self.sample(beside).cells if cell]
+        return beside if sum(bool(unit_named(cell)) for cell in cells) > len(cells) / 2 else None
+
+    def read(self, indices: Sequence[int]) -> dict[int, Column]:
+        """These columns and those of their units, whole, in one pass through the file."""
+        wanted = {*indices, *(beside for i in indices if (beside := self.unit_column(i)) is not None)}
+        channel = self._channel_column(indices)
+        cells_of: dict[int, list[str]] = {i: [] for i in (wanted if channel is None else {*wanted, channel})}
+        lines = array("q")
+        for line, cells in self._body(self._key in indices):
+            lines.append(line)
+            for i, column in cells_of.items():
+                column.append(cells[i].strip() if i < len(cells) else "")
+        if channel is not None:
+            keep = self._rows_of_channel(channel, cells_of[channel])
+            if len(keep) < len(lines):
+                lines = array("q", (lines[row] for row in keep))
+                cells_of = {i: [column[row] for row in keep] for i, column in cells_of.items()}
+        return {i: self._column(i, cells_of[i], lines) for i in wanted}
+
+    def numbers(self, column: Column) -> Array:
+        """Values as they are written, whatever their unit."""
+        return read_numbers(column, self._decimal)[0]
+
+    def quantities(
+        self,
+        columns: dict[int, Column],
+        index: int,
+        default: Unit,
+        given: Unit | None = None,
+        largest: float = math.inf,
+    ) -> Quantities:
+        """A column from `read`, in each row's own unit, else `given`, else the header's, else `default`."""
+        column = columns[index]
+        values, units = read_numbers(column, self._decimal, largest)
+        if (beside := self.unit_column(index)) is not None:
+            units = [unit_named(cell) for cell in columns[beside].cells]
+            values[
+                [bool(cell) and not unit for cell, unit in zip(columns[beside].cells, units, strict=True)]
+            ] = np.nan
+        stated = given or split_name(column.name)[1]
+        present = ~np.isnan(values)
+        own = list(
+            dict.fromkeys(unit for unit, has in zip(units or (), present, strict=False) if has and unit)
+        )
+        fallback = stated or (own[0] if len(own) == 1 else None)
+        for unit in own or [fallback or default]:
+            if unit.dimension != default.dimension:
+                raise InputError(
+                    f"{self.source}: {column.label} is in {unit.symbol}, so it is no {default.dimension}"
+                )
+        if not own or units is None:
+            unit = fallback or default
+            return Quantities(unit.to_base(values), unit, fallback is None)
+        if fallback and fallback.dimension != default.dimension:
+            fallback = None
+        converted = [
+            its.to_base(value) if (its := each or fallback) else math.nan
+            for value, each in zip(values.tolist(), units, strict=True)
+        ]
+        return Quantities(np.array(converted, np.float64), own[0], False)
+
+    def _column(self, index: int, cells: Sequence[str], lines: Sequence[int]) -> Column:
+        return Column(self.source, self.name(index), self.label(index), cells, lines)
+
+    def _body(self, key_is_read: bool) -> Iterator[Row]:
+        """The rows of data. Only a row that does not begin like a number is looked at closely."""
+        width, key = len(self.kinds), self._key
+        passed_over, overlong = [], []
+        new_header = None
+        for line, cells in self._rows():
+            if line < self._first_line:
+                continue
+            if len(cells) <= key or not cells[key][:1].isdigit() or cells[0][:1] in "#/":
+                cells = [cell.strip() for cell in cells] + [""] * (width - len(cells))
+                if not any(cells):
+                    continue
+                is_repeat = tuple(filter(None, cells)) in self._preamble
+                is_text = kind_of(cells[key]) is Kind.TEXT
+                is_header = is_text and self._is_header(cells)
+                if is_repeat or is_header or is_comment(cells) or (is_text and not key_is_read):
+                    new_header = line if is_header and not is_repeat and not is_comment(cells) else None
+                    passed_over.append(line)
+                    continue
+            if new_header:
+                raise InputError(
+                    f"{self.source}, line {new_header}: a second table with another header starts here; "
+                    "save each table in a file of its own"
+                )
+            if len(cells) > width and self.names and any(kind_of(c.strip()) in VALUES for c in cells[width:]):
+                overlong.append(line)
+                cells = []
+            yield line, cells
+        if passed_over:
+            self.notes.append(f"Passed over {rows_at(passed_over)} of text among the data.")
+        if overlong:
+            self.notes.append(f"Took no value from {rows_at(overlong)} with more cells than the header.")
+
+    def _is_header(self, cells: list[str]) -> bool:
+        over_values = [cell for cell, kind in zip(cells, self.kinds, strict=False) if kind in VALUES]
+        return len(over_values) > 1 and all(kind_of(cell) is Kind.TEXT for cell in over_values)
+
+    def _channel_column(self, read: Sequence[int]) -> int | None:
+        """The column that tells which channel a row is from: named so, or cycling if there are no names."""
+        if self._channel == "all":
+            return None
+        labels = {
+            i: cells
+            for i, kind in enumerate(self.kinds)
+            if i not in read
+            and (cells := self.sample(i).cells)
+            and (kind is Kind.TEXT or (kind is Kind.NUMBER and all(cell.isdigit() for cell in cells if cell)))
+        }
+        for pattern in _CHANNEL_NAMES:
+            for i in labels:
+                if re.fullmatch(pattern + r"[\W_]*(?:id|name|no|number)?\.?", self.name(i), re.IGNORECASE):
+                    return i
+        for i, cells in labels.items() if not self.names else ():
+            period = len(set(cells))
+            repeats = sum(a == b for a, b in zip(cells, cells[period:], strict=False))
+            if period > 1 and repeats > max(0.9 * (len(cells) - period), period) and cells[0] != cells[1]:
+                return i
+        if self._channel is not None:
+            raise InputError(f"{self.source}: no column lists channels for --channel; use --column")
+        return None
+
+    def _rows_of_channel(self, index: int, cells: list[str]) -> Sequence[int]:
+        channels = [cell for cell in dict.fromkeys(cells) if cell]
+        if self._channel is None and len(channels) < 2:
+            return range(len(cells))
+        if self._channel not in channels:
+            problem = "mixes channels" if self._channel is None else f"has no channel {self._channel!r}"
+            raise InputError(
+                f"{self.source}: the table {problem}; {self.label(index)} holds {listed(map(quoted, channels))}. "
+                "Choose one with --channel, or take every row with --channel all"
+            )
+        keep = [row for row, cell in enumerate(cells) if cell == self._channel]
+        self.notes.append(f"Channel {self._channel!r} has {len(keep)} of the {len(cells)} rows.")
+        return keep
