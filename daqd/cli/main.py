@@ -5,6 +5,8 @@ import sys
 
 import typer
 
+from daqd.cli.analyze import analyze
+from daqd.cli.convert import NEGATIVE_NUMBERS, convert
 from daqd.errors import InputError, RunError
 
 app = typer.Typer(
@@ -13,6 +15,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.callback()(lambda: None)  # keeps commands under their names, however few there are
+app.command(context_settings=NEGATIVE_NUMBERS)(convert)
+app.command()(analyze)
 
 
 def main() -> None:

@@ -5,11 +5,12 @@ Every test compares one part of the approach with another, so none depends on th
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from daqd.metrology.history import Block, Rest
 
-_DEEPEST_SUPERCOOL_K = 60.0
+_SUPERCOOLS_K = (0.02, 60.0)
+_LEAST_DELAY_K = 1.0
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Recalescence:
     lowest_c: float
     held_s: float = -math.inf
     """A rise that falls back before this time was only a hump, like the liquidus of an alloy."""
+    brisk: bool = True
+    """Otherwise the rise was slower than the fall, and could still prove to be a controller's."""
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,15 @@ class Approach:
     direction: int = 0
     """+1 from below, −1 from above, 0 if the curve has always been at this level."""
     distance_k: float = 0.0
+    """How far from it the curve has ever been."""
     overshot: bool = False
+    """It went past the level and came back."""
     abruptness: float = 0.0
     """The time constant far from the level over the shortest one near it. An exponential has 1."""
     corner_s: float = math.inf
     """That shortest time constant. In a cell it is the thermometer's own."""
+    rate_k_per_s: float = 0.0
+    """From a half to a tenth of the distance."""
     recalescence: Recalescence | None = None
 
 
@@ -61,20 +68,28 @@ def read_approach(backwards: list[Block], rest: Rest) -> Approach:
     lobes = _lobes(backwards, rest)
     if not lobes:
         return Approach()
-    last = lobes[0]
-    abruptness, corner_s = _corner(last, max(rest.range_k, rest.scatter_k, 1e-5))
+    # The approach proper is the latest lobe that is no mere swing of the one before it.
+    main = 0
+    while main + 1 < len(lobes) and (
+        _is_overshoot(lobes[main], lobes[main + 1])
+        or lobes[main].depth_k < max(lobe.depth_k for lobe in lobes[main:]) / 500
+    ):
+        main += 1
+    lobe, swing_k = lobes[main], max((lobe.depth_k for lobe in lobes[:main]), default=0.0)
+    abruptness, corner_s = _corner(lobe, max(rest.range_k / 2, rest.scatter_k, swing_k, 1e-5))
     return Approach(
-        direction=-last.side,
-        distance_k=last.depth_k,
-        overshot=len(lobes) > 1 and _is_overshoot(last, lobes[1]),
+        direction=-lobe.side,
+        distance_k=max(lobe.depth_k for lobe in lobes),
+        overshot=any(each.side != lobe.side for each in lobes[:main]),
         abruptness=abruptness,
         corner_s=corner_s,
+        rate_k_per_s=0.4 * lobe.depth_k / (lobe.left_s(lobe.depth_k / 10) - lobe.left_s(lobe.depth_k / 2) or math.inf),
         recalescence=_recalescence(lobes, rest),
     )
 
 
 def _lobes(backwards: list[Block], rest: Rest) -> list[_Lobe]:
-    """The last four, latest first. Each includes the points on or across the level that bound it."""
+    """Latest first. Each includes the points on or across the level that bound it."""
     sides = [
         0
         if block.time_s >= rest.since_s or abs(block.t_c - rest.level_c) <= rest.blur_k(block)
@@ -83,7 +98,7 @@ def _lobes(backwards: list[Block], rest: Rest) -> list[_Lobe]:
     ]
     lobes: list[_Lobe] = []
     away = (i for i, side in enumerate(sides) if side)
-    for side, run in itertools.islice(itertools.groupby(away, sides.__getitem__), 4):
+    for side, run in itertools.groupby(away, sides.__getitem__):
         indices = list(run)
         first, last = indices[0], indices[-1]
         while first and side * (backwards[first].t_c - rest.level_c) > 0:
@@ -113,7 +128,11 @@ def _corner(lobe: _Lobe, blur_k: float) -> tuple[float, float]:
         distance_k /= 2
     if not constants_s or min(constants_s) <= 0:
         return 0.0, math.inf
-    return constants_s[0] / min(constants_s), min(constants_s)
+    # On a ramp it doubles with the distance. Where it grows much faster, an earlier rest has come in.
+    leg_s = [constants_s.pop()]
+    while constants_s and constants_s[-1] < 4 * leg_s[-1]:
+        leg_s.append(constants_s.pop())
+    return leg_s[-1] / min(leg_s), min(leg_s)
 
 
 def _is_overshoot(lobe: _Lobe, earlier: _Lobe) -> bool:
@@ -129,13 +148,14 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     rebound_k = 0.0
     if lobes[0].side > 0:
         rebound_k, lobes = lobes[0].depth_k, lobes[1:]
-    if not lobes or lobes[0].depth_k > _DEEPEST_SUPERCOOL_K:
+    if not lobes or not _SUPERCOOLS_K[0] < lobes[0].depth_k < _SUPERCOOLS_K[1]:
         return None
     dip, depth_k = lobes[0], lobes[0].depth_k
     rise_s = dip.left_s(depth_k / 4) - dip.left_s(3 * depth_k / 4)
-    found = Recalescence(
-        dip.left_s(0.95 * depth_k), rest.level_c - depth_k, dip.left_s(depth_k / 4) + 7 * rise_s
-    )
+    # If the curve has been below before, this may be the crest of a cycle, which is no longer than its dip.
+    cycle_s = min(dip.duration_s, lobes[1].duration_s + lobes[2].duration_s) if len(lobes) > 2 else 0.0
+    held_s = dip.left_s(depth_k / 4) + max(7 * rise_s, 2 * cycle_s)
+    found = Recalescence(dip.left_s(0.95 * depth_k), rest.level_c - depth_k, held_s)
     clear = depth_k > 12 * rest.scatter_k and rebound_k < depth_k / 5
 
     fall_s = dip.reached_s(0.95 * depth_k) - dip.points[-1][0]
@@ -151,7 +171,10 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
         return None
     through_s = dip.reached_s(depth_k / 2) - above.left_s(height_k)
     # The rate of the rise over the rate at which the curve had fallen through the level.
-    briskness = (depth_k / 2 / rise_s) / ((height_k + depth_k / 2) / through_s)
+    fall_k_per_s = (height_k + depth_k / 2) / through_s
+    briskness = depth_k / 2 / rise_s / fall_k_per_s
+    if briskness < 20:  # latent heat holds up the fall by at least this much; a wobble on a ramp does not
+        found = replace(found, held_s=max(held_s, found.time_s + _LEAST_DELAY_K / fall_k_per_s))
     if found.time_s - dip.reached_s(0.95 * depth_k) > max(fall_s / 2, rise_s):
         return found if clear and briskness > 5 else None  # it had settled down there
     if briskness > 1.5:
@@ -159,4 +182,4 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     # A damped loop comes back from an undershoot slowly, and a lightly damped one rings.
     ringing = rebound_k > depth_k / 30 or (len(lobes) > 2 and above.duration_s < 2 * dip.duration_s)
     visible = depth_k > 3 * rest.scatter_k and above.depth_k > max(2 * depth_k, 12 * rest.scatter_k)
-    return found if briskness > 0.2 and visible and not ringing else None
+    return replace(found, brisk=False) if briskness > 0.2 and visible and not ringing else None

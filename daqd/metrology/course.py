@@ -36,7 +36,7 @@ class Course:
 
     def briskness(self, time_s: float, t_c: float) -> float:
         """The rate of the present rise over that of the fall before it; zero once it has undone that fall."""
-        if not self.trough or t_c - self.trough.lowest_c > self._fallen_k:
+        if not self.trough or not 0 < t_c - self.trough.lowest_c <= self._fallen_k:
             return 0.0
         return (t_c - self.trough.lowest_c) / (time_s - self.trough.time_s) / self._fall_k_per_s
 

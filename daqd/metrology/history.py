@@ -12,11 +12,14 @@ _SCALES = 22
 # with nine, so a mere turning point does not pass. Three readings must do where readings are few.
 _WINDOWS = ((9, 12.0), (6, 16.0))
 _WINDOWS_OF_READINGS = (*_WINDOWS, (3, 100.0))
+# Three readings can agree by chance, so they must be far apart and follow a move that is no noise.
+_SPARSE_S = 40.0
+_SPARSE_K = 0.3
 
 # With no approach to compare with, flat has to be an absolute notion: about 1 mK a minute, for two minutes.
 _STILL_K_PER_S = 20e-6
 _STILL_S = 120.0
-_NEGLIGIBLE_K = 5e-6
+_NEGLIGIBLE_K = 20e-6
 
 
 class Block(NamedTuple):
@@ -47,6 +50,8 @@ class Rest:
     range_k: float
     scatter_k: float
     """Of single readings."""
+    rounding_k: float
+    """The part of that which the resolution explains."""
     approach_k: float
     """How far away it was during an equal time before."""
     arrested: bool
@@ -112,14 +117,19 @@ class History:
         # A change that a gap in the readings has given time for counts only in proportion.
         arrested = approach_k * min(1.0, 2 * span_s / (before_s or span_s)) > contrast * range_k
         still = width > 3 and span_s >= _STILL_S and range_k <= _STILL_K_PER_S * span_s
+        if width == 3 and (span_s < _SPARSE_S or approach_k < _SPARSE_K):
+            return None
         if not (arrested or still) or _is_settling(blocks[-width:]):
             return None
 
         level_c = math.fsum(window_c[width // 3 :]) / (width - width // 3)
         window = blocks[-width:]
         squares_k2 = sum(each.squares_k2 + each.size * (each.t_c - level_c) ** 2 for each in window)
-        scatter_k = max(math.sqrt(squares_k2 / ((width << scale) - 1)), resolution_k / math.sqrt(12))
-        return Rest(window[0].time_s, level_c, range_k, scatter_k, approach_k, arrested)
+        rounding_k = resolution_k / math.sqrt(12)
+        scatter_k = max(math.sqrt(squares_k2 / ((width << scale) - 1)), rounding_k)
+        if width == 3:
+            scatter_k = max(scatter_k, approach_k / 500)
+        return Rest(window[0].time_s, level_c, range_k, scatter_k, rounding_k, approach_k, arrested)
 
 
 def _is_settling(window: list[Block]) -> bool:
@@ -134,5 +144,5 @@ def _is_settling(window: list[Block]) -> bool:
         return False
     ratio = (c.t_c - b.t_c) / (c.time_s - b.time_s) * (b.time_s - a.time_s) / (b.t_c - a.t_c)
     if ratio > 0.6:
-        return third == 1 and abs(c.t_c - a.t_c) > 100 * _NEGLIGIBLE_K
+        return third == 1 and abs(c.t_c - a.t_c) > 25 * _NEGLIGIBLE_K
     return abs(c.t_c - b.t_c) * ratio / (1 - ratio) > _NEGLIGIBLE_K

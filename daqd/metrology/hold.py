@@ -1,5 +1,6 @@
 """A stay at one temperature, followed through its disturbances to its end, in bounded memory."""
 
+import itertools
 import math
 
 import numpy as np
@@ -13,30 +14,39 @@ STEP_K = 0.02
 
 _BINS = 512
 _PATIENCE_S = 60.0
-_RUN_OFF_BANDS = (1, 5, 25)
 
 
 class Excursion:
     """The readings outside a hold's band, since the last one inside it."""
 
-    def __init__(self, time_s: float, side: int, gradual: bool) -> None:
+    def __init__(self, time_s: float, side: int, gradual: bool, band_k: float) -> None:
         self.since_s, self.side, self.gradual = time_s, side, gradual
         self.count = 0
         self.furthest_k = self.early_k = 0.0
         """The greatest departure, and the greatest before patience ran out."""
-        self.crossings_s: list[float] = []
-        """When it passed each of `_RUN_OFF_BANDS`."""
+        self.runs_off = False
+        """Four doublings in a row took no longer each than the last, as when the last of a phase goes.
 
-    @property
-    def runs_off(self) -> bool:
-        """The departure grows at least exponentially, as when the last of a phase goes.
-
-        After a change of set point it grows as a power of time, so each fivefold takes longer than the last.
+        After a change of set point the departure grows as a power of time, so each doubling takes longer.
         """
-        if len(self.crossings_s) < len(_RUN_OFF_BANDS):
-            return False
-        first_s, second_s, third_s = self.crossings_s
-        return 0 < third_s - second_s < 1.2 * (second_s - first_s)
+        self.doublings_s: list[float] = []
+        self._rungs: list[tuple[float, int]] = []
+        self._rung_k = band_k
+
+    def update(self, time_s: float, away_k: float, before_s: float, before_k: float) -> None:
+        self.count += 1
+        self.furthest_k = max(self.furthest_k, away_k)
+        while away_k > self._rung_k:
+            from_k = min(max(before_k, self._rung_k / 1e3), self._rung_k)
+            passed_s = before_s + (time_s - before_s) * math.log(self._rung_k / from_k, away_k / from_k)
+            if self._rungs:
+                self.doublings_s.append(passed_s - self._rungs[-1][0])
+            self._rungs.append((passed_s, self.count))
+            self._rung_k *= 2
+            last_s = self.doublings_s[-4:]
+            if len(last_s) == 4 and self.count - self._rungs[-5][1] >= 3:
+                regular = all(0.3 * a < b < 1.4 * a for a, b in itertools.pairwise(last_s))
+                self.runs_off |= regular and sum(last_s[2:]) < 1.15 * sum(last_s[:2])
 
 
 class Hold:
@@ -48,10 +58,9 @@ class Hold:
         self.excursion: Excursion | None = None
         self.ended = False
         self.level_c = self.recent_c = rest.level_c
-        self.band_k = self._spread_k = 0.0
+        self.band_k = self.spread_k = 0.0
         self.scatter_k = rest.scatter_k
-        self.drive_k_s = 0.0
-        """∫(furnace − reading) dt, since the furnace last stood near."""
+        self.melting = False
         self._shift_k = 0.0
         self._widest_k = max(rest.approach_k / 4, 4 * rest.range_k, STEP_K)
 
@@ -65,11 +74,18 @@ class Hold:
         self._previous = (self.last_s, 0.0)
         self._bin_size = 1
         self._count = sum(block.size for block in self._bins)
+        self._mature_at = max(2 * self._count, 20)
         self._review()
 
     @property
     def duration_s(self) -> float:
         return self.last_s - self.start_s
+
+    @property
+    def overshot(self) -> bool:
+        """It came from beyond its level, or was first found on a crest that it has since left."""
+        back_k = self.approach.direction * (self.rest.level_c - self.level_c)
+        return self.approach.overshot or back_k > max(self.rest.range_k, 2 * self.scatter_k)
 
     @property
     def patience_s(self) -> float:
@@ -86,13 +102,22 @@ class Hold:
             self._keep(Block(time_s, t_c))
         self._previous = (time_s, abs(away_k))
 
+    def gives_way_to(self, rest: Rest) -> bool:
+        """Whether a rest that overlaps this hold is a better view: sharper, or as sharp and longer."""
+        if rest.scatter_k > 3 * self.scatter_k:
+            return False
+        if self.excursion:
+            return self.ended and len(self.excursion.doublings_s) < 2
+        sharper = rest.scatter_k < self.rest.scatter_k / 3
+        return rest.arrested and (sharper or rest.approach_k > 1.5 * self.rest.approach_k)
+
     def resume(self, rest: Rest) -> bool:
         """Go on at a new rest, if it is this hold again after a dip, a step or a thermometer's absence.
 
         A step is taken out of the later readings, so that values refer to the conditions at the start.
         """
         excursion, step_k = self.excursion, rest.level_c - self.recent_c
-        if not excursion or abs(step_k) > max(STEP_K, min(2 * self.band_k, self._widest_k)):
+        if not excursion or abs(step_k) > max(STEP_K, min(2 * self.band_k, 10 * rest.scatter_k)):
             return False
         sudden = not excursion.gradual and excursion.early_k > excursion.furthest_k / 2
         if not sudden or rest.since_s - self.last_s > max(self.duration_s, 30 * _PATIENCE_S):
@@ -104,7 +129,7 @@ class Hold:
     def curve(self) -> Curve:
         """The hold without the rounding at its two ends."""
         time_s, t_c, size, _ = np.array(self._bins).T
-        limit_k = np.maximum(3 * self._spread_k, 3 * self.scatter_k / np.sqrt(size))
+        limit_k = np.maximum(3 * self.spread_k, 3 * self.scatter_k / np.sqrt(size))
         near = np.flatnonzero(np.abs(t_c - self.level_c) <= limit_k)
         kept = slice(near[0], near[-1] + 1 if self.ended else None) if len(near) > 2 else slice(None)
         start_s = self.start_s if not kept.start else time_s[kept][0]
@@ -137,27 +162,27 @@ class Hold:
         order = np.argsort(t_c)
         below = np.cumsum(size[order]) - size[order] / 2
         low_c, middle_c, high_c = np.interp(np.array([0.25, 0.5, 0.75]) * self._count, below, t_c[order])
-        self.level_c, self._spread_k = float(middle_c), float(high_c - low_c)
-        within_k = math.sqrt(squares_k2.sum() / max(1, self._count - len(size)))
-        self.scatter_k = max(self.rest.scatter_k, min(within_k, self._widest_k / 5))
-        self.band_k = min(max(6 * self._spread_k, 2 * self.rest.range_k, 1e-4), self._widest_k)
-        self.band_k += 4 * self.scatter_k
+        self.level_c, self.spread_k = float(middle_c), float(high_c - low_c)
+        least_k = 2 * self.rest.range_k
+        if self._count > self._mature_at:
+            # By now the hold knows its noise better than did the short window that it was found in.
+            variances_k2 = np.diff(t_c) ** 2 / (1 / size[1:] + 1 / size[:-1])
+            between_k = math.sqrt(np.median(variances_k2[len(size) // 3 :])) / 0.6745
+            within_k = math.sqrt(squares_k2[len(size) // 3 :].sum() / self._count)
+            noise_k = max(between_k / math.sqrt(self._bin_size), within_k * 1.3)
+            self.scatter_k, least_k = max(noise_k, self.rest.rounding_k), 0.0
+        self.band_k = min(max(6 * self.spread_k, least_k, 1e-4), self._widest_k) + 4 * self.scatter_k
 
     def _stray(self, time_s: float, away_k: float) -> None:
         side = 1 if away_k > 0 else -1
         if not self.excursion or (side != self.excursion.side and not self.ended):
             gradual = side * (self.recent_c - self.level_c) > self.band_k / 2
-            self.excursion = Excursion(time_s, side, gradual)
+            self.excursion = Excursion(time_s, side, gradual, self.band_k)
         excursion, away_k = self.excursion, self.excursion.side * away_k
-        excursion.count += 1
-        for bands in _RUN_OFF_BANDS[len(excursion.crossings_s) :]:
-            if away_k > bands * self.band_k:
-                before_s, before_k = self._previous
-                before_k = min(max(before_k, self.band_k / 4), bands * self.band_k)
-                part = math.log(bands * self.band_k / before_k) / math.log(away_k / before_k)
-                excursion.crossings_s.append(before_s + part * (time_s - before_s))
-        excursion.furthest_k = max(excursion.furthest_k, away_k)
+        excursion.update(time_s, away_k, *self._previous)
 
+        # Nothing but its end takes a melt far upward.
+        self.ended |= self.melting and side > 0 and away_k > max(25 * self.band_k, 5 * STEP_K)
         waited_s = time_s - excursion.since_s
         if waited_s <= self.patience_s or excursion.count < 3:
             excursion.early_k = excursion.furthest_k

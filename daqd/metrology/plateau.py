@@ -18,9 +18,13 @@ from daqd.metrology.screening import Screen
 
 Kind = Literal["freeze", "melt", "unknown"]
 
+INTERRUPTED_RAMP = "interrupted ramp"
+
 _WATER_TRIPLE_POINT_C = 0.01
 _SLOWEST_CELL_S = 1800.0
 _LEAST_TURN_K = 0.01
+_ROUGHEST_K = 0.2
+_LEAST_LATENT_K = 5.0
 
 
 class Phase(StrEnum):
@@ -119,7 +123,7 @@ class PlateauDetector:
         tolerance_k: float = 0.5,
         kind: Kind | None = None,
         apart_k: float = 1.0,
-        response_s: float = 25.0,
+        response_s: float = 15.0,
         maintained: bool | None = None,
     ) -> None:
         if maintained is None:
@@ -129,12 +133,14 @@ class PlateauDetector:
         self._screen, self._history, self._course = Screen(), History(), Course()
         self._hold: Hold | None = None
         self._finding: _Finding | None = None
+        self._previous: _Finding | None = None
         self._announced: Hold | None = None
         self._recalescence: Recalescence | None = None
         self._furnace_c: float | None = None
         self._liquid = self._solid = False
         self._time_s = self._taken_s = -math.inf
-        self._t_c = math.nan
+        self._t_c = self._driven_since_s = math.nan
+        self._drive = 0
         self.phase = Phase.UNKNOWN
         self.count = 0
         """How many plateaus have been found."""
@@ -143,6 +149,11 @@ class PlateauDetector:
     def plateau(self) -> Plateau | None:
         """The present plateau, or else the last. It is computed on each call."""
         return self._finding.plateau() if self._finding else None
+
+    @property
+    def previous(self) -> Plateau | None:
+        """The one before that."""
+        return self._previous.plateau() if self._previous else None
 
     @property
     def disturbed(self) -> bool:
@@ -184,18 +195,20 @@ class PlateauDetector:
         return self._expected_c is not None and abs(t_c - self._expected_c) <= self._tolerance_k
 
     def _take(self, time_s: float, t_c: float) -> None:
-        elapsed_s, self._taken_s, self._t_c = time_s - self._taken_s, time_s, t_c
+        self._taken_s, self._t_c = time_s, t_c
+        apart_k = 0.0 if self._furnace_c is None else self._furnace_c - t_c
+        side = (apart_k > self._apart_k) - (apart_k < -self._apart_k)
+        if side != self._drive:
+            self._drive, self._driven_since_s = side, time_s
         self._history.add(time_s, t_c)
         noise_k = min(max(self._screen.noise_k, self._screen.resolution_k / 3), 0.1)
         self._course.update(time_s, t_c, max(10 * noise_k, _LEAST_TURN_K))
         if hold := self._hold:
             hold.update(time_s, t_c)
-            apart_k = 0.0 if self._furnace_c is None else self._furnace_c - t_c
-            driven = abs(apart_k) > self._apart_k and apart_k * hold.drive_k_s >= 0 and not hold.excursion
-            hold.drive_k_s = hold.drive_k_s + apart_k * elapsed_s if driven else 0.0
         if hold and self._found and not hold.ended:
             if not hold.excursion:
                 self._learn_direction(hold)
+                hold.melting = self.phase is Phase.MELT
                 return
         else:
             self._watch_sample(time_s, t_c)
@@ -216,15 +229,16 @@ class PlateauDetector:
         elif self._found and self._finding and self._finding.kind != "melt":
             self._solid = t_c < self._finding.hold.level_c or self._solid
         trough = self._course.trough
-        if trough is None:
+        if trough is None or (self._furnace_c is not None and self._furnace_c > t_c + self._apart_k / 2):
             self._recalescence = None
-        elif not (self._recalescence or self._solid) and self._is_recalescing(time_s, t_c, trough):
+        elif not self._recalescence and self._is_recalescing(time_s, t_c, trough):
             self._recalescence = trough
 
     def _is_recalescing(self, time_s: float, t_c: float, trough: Recalescence) -> bool:
         if self._finding and trough.time_s < self._finding.hold.last_s:
             return False
-        briskness = self._course.briskness(time_s, t_c)
+        risen = t_c > trough.lowest_c + 0.1 and not self._solid
+        briskness = self._course.briskness(time_s, t_c) if risen else 0.0
         if self._furnace_c is None:
             return briskness > 3 and self._liquid
         if t_c > self._furnace_c + self._apart_k:
@@ -233,20 +247,17 @@ class PlateauDetector:
 
     def _come_to_rest(self, rest: Rest) -> None:
         hold = self._hold
-        if hold and hold.excursion:
-            if rest.since_s > hold.last_s and hold.resume(rest):
-                return
-            if not hold.ended and (rest.since_s <= hold.last_s or not rest.arrested) and self._found:
-                return
-        elif hold and not (rest.arrested and rest.approach_k > 1.5 * hold.rest.approach_k):
-            return  # nothing new
         if self._finding and rest.since_s <= self._finding.hold.last_s:
             return
-        if hold and hold.ended and not rest.arrested and self._is_running_off(hold):
-            return
         if hold and hold.excursion and rest.since_s > hold.last_s:
+            if not self._recalescence and hold.resume(rest):
+                return
+            if not rest.arrested and self._is_running_off(hold):
+                return
             hold.ended = True
             self._judge(hold)
+        elif hold and not hold.gives_way_to(rest):
+            return
         backwards = self._history.backwards()
         self._hold = Hold(rest, read_approach(backwards, rest), backwards)
 
@@ -262,7 +273,7 @@ class PlateauDetector:
         self._hold = self._recalescence = None
 
     def _judge(self, hold: Hold) -> None:
-        if self._found:
+        if self._found or hold.scatter_k > max(_ROUGHEST_K, 2 * self._screen.noise_k):
             return
         if self._expected_c is not None and not self._is_named(hold.level_c):
             if not hold.excursion:
@@ -270,64 +281,82 @@ class PlateauDetector:
             return
         verdict = self._by_ending(hold) if hold.ended else None if hold.excursion else self._by_entry(hold)
         if verdict:
-            self._finding = _Finding(hold, *verdict)
+            self._previous, self._finding = self._finding, _Finding(hold, *verdict)
             self._recalescence, self._liquid, self._solid = None, False, False
             self.count += 1
 
     def _by_entry(self, hold: Hold) -> tuple[Kind, str] | None:
         approach = hold.approach
         apart_k = None if self._furnace_c is None else self._furnace_c - hold.level_c
-        if recalescence := self._recalescence or self._recalescence_in_hindsight(hold, apart_k):
-            rise_k = hold.level_c - recalescence.lowest_c
-            held = hold.last_s >= recalescence.held_s and hold.recent_c > hold.rest.level_c - rise_k / 4
-            hold.recalescence = recalescence
-            return ("freeze", "recalescence") if held else None
+        hold.recalescence = self._recalescence or self._recalescence_in_hindsight(hold, apart_k)
+        if hold.recalescence:
+            return ("freeze", "recalescence") if hold.last_s >= hold.recalescence.held_s else None
 
         named = self._expected_c is not None
-        gradual = approach.overshot or 0 < approach.abruptness < 1.5
-        if self._is_driven(hold) and (named or not gradual):
-            return _KINDS[1 if hold.drive_k_s > 0 else -1], "furnace apart"
+        if self._is_driven(hold) and (named or not 0 < approach.abruptness < 1.3):
+            return _KINDS[self._drive], "furnace apart"
         if not named or not self._is_quiet(hold):
             return None
         if self._maintained or (approach.distance_k < STEP_K and (apart_k is None or abs(apart_k) > 0.1)):
             return self._kind, "at the named point"
-        sudden = approach.abruptness > 2 and approach.corner_s < self._response_s and not approach.overshot
-        if sudden and (apart_k is None or apart_k * approach.direction > 0.1):
+        sudden = approach.abruptness > 2.5 and approach.corner_s < min(self._response_s, hold.duration_s / 20)
+        pushed = apart_k is None or apart_k * approach.direction > 0.1
+        if sudden and pushed and not (hold.overshot and approach.direction > 0):
             return _KINDS[approach.direction], "sudden arrest"
         return None
 
     def _recalescence_in_hindsight(self, hold: Hold, apart_k: float | None) -> Recalescence | None:
         """One that only the whole shape of the dip gives away. The furnace must not have led it."""
-        if self._solid or (apart_k is not None and apart_k > -0.1):
+        found = hold.approach.recalescence
+        if not found or (self._solid and self._is_at_last_level(hold)):
             return None
-        return hold.approach.recalescence
+        if apart_k is not None and apart_k > (-0.1 if found.brisk else -self._apart_k):
+            return None
+        allowed_k = (hold.rest.level_c - found.lowest_c) / (4 if found.brisk else 14) + hold.scatter_k
+        return found if hold.rest.level_c - hold.recent_c < allowed_k else None
 
     def _by_ending(self, hold: Hold) -> tuple[Kind, str] | None:
         approach, excursion = hold.approach, hold.excursion
-        if not excursion or hold.duration_s < 2 * (self._taken_s - hold.last_s) / 10:
+        if not excursion or self._taken_s - hold.last_s > hold.duration_s:
             return None
-        onward = excursion.side == approach.direction and not approach.overshot
-        if excursion.runs_off and hold.duration_s > excursion.crossings_s[-1] - hold.last_s:
-            if onward or approach.distance_k < STEP_K or (approach.overshot and excursion.side < 0):
-                return _KINDS[excursion.side], "run-off"
-        known = self._finding and abs(hold.level_c - self._finding.hold.level_c) < self._tolerance_k
-        abrupt = approach.abruptness > (2 if known else 5) and self._furnace_c is None
-        if onward and abrupt and excursion.furthest_k > 10 * hold.band_k and self._is_quiet(hold):
-            return _KINDS[excursion.side], "interrupted ramp"
-        return None
+        if self._furnace_c is not None and (self._furnace_c - hold.level_c) * excursion.side < 0:
+            return None
+        kind = _KINDS[excursion.side]
+        onward = excursion.side == approach.direction and not (hold.overshot and kind == "melt")
+        if excursion.runs_off and (onward or approach.distance_k < max(STEP_K, 3 * hold.band_k)):
+            return kind, "run-off"
+
+        # The rate of approach times the duration is about the latent heat over the heat capacity.
+        latent_k = approach.rate_k_per_s * hold.duration_s
+        if not onward or latent_k < max(_LEAST_LATENT_K, 20 * hold.band_k) or len(excursion.doublings_s) < 2:
+            return None
+        first_s, second_s = excursion.doublings_s[:2]
+        if approach.abruptness > 2 and 1.5 * approach.corner_s < first_s and second_s < 1.5 * first_s:
+            return kind, "run-off"  # a furnace arrives gently and leaves suddenly; this did the opposite
+        if self._furnace_c is not None or hold.overshot:
+            return None
+        if self._finding and self._finding.hold.recalescence and self._is_at_last_level(hold):
+            return kind, "same level as the freeze"
+        return (kind, INTERRUPTED_RAMP) if approach.abruptness > 5 and self._is_quiet(hold) else None
+
+    def _is_at_last_level(self, hold: Hold) -> bool:
+        return self._finding is not None and abs(hold.level_c - self._finding.hold.level_c) < self._tolerance_k
 
     def _is_driven(self, hold: Hold) -> bool:
         """Without latent heat, even the most sluggish cell would by now have followed its furnace."""
-        return abs(hold.drive_k_s) > max(_SLOWEST_CELL_S * hold.band_k, 30 * self._apart_k)
+        if not self._drive or self._furnace_c is None:
+            return False
+        driven_s = hold.last_s - max(hold.start_s, self._driven_since_s)
+        return driven_s > max(30.0, 2 * _SLOWEST_CELL_S * hold.band_k / abs(self._furnace_c - hold.level_c))
 
     def _is_quiet(self, hold: Hold) -> bool:
         """A controller's ripple shows as scatter beyond the white noise. A cell shields the thermometer."""
         noise_k = max(self._screen.noise_k, self._screen.resolution_k / 2)
-        return hold.scatter_k < max(3 * noise_k, 1e-3, hold.approach.distance_k / 100 * hold.ended)
+        return hold.spread_k < max(2.5 * noise_k, 1e-3, hold.approach.distance_k / 100 * hold.ended)
 
     def _learn_direction(self, hold: Hold) -> None:
         if self._finding and self._finding.kind == "unknown" and self._is_driven(hold):
-            self._finding = _Finding(hold, _KINDS[1 if hold.drive_k_s > 0 else -1], "furnace apart")
+            self._finding = _Finding(hold, _KINDS[self._drive], "furnace apart")
 
     def _phase(self) -> Phase:
         hold = self._hold

@@ -5,7 +5,7 @@ from collections import deque
 
 # The median of |second difference| for white noise of unit standard deviation: 0.6745·√6.
 _MEDIAN_BEND = 1.652
-_ROUNDING_K = 1e-10
+_ROUNDING_K = 1e-8
 _STUCK_REPEATS = 12
 _SPIKE_STEPS = 6.0
 
@@ -32,12 +32,12 @@ class Screen:
 
     @property
     def suspect(self) -> bool:
-        """The reading repeats exactly, though its noise or its motion was well above its resolution."""
+        """The reading repeats exactly, though its noise was well above its resolution."""
         return self._repeats_are_rare and self._repeats > 0
 
     @property
     def stuck(self) -> bool:
-        """It has done so for longer than chance allows: each repeat has a probability under 1/4."""
+        """It has done so for longer than chance allows."""
         return self._repeats_are_rare and self._repeats >= _STUCK_REPEATS
 
     @property
@@ -74,15 +74,17 @@ class Screen:
         self._count += 1
         bend_k = abs(step_k - self._step_k)
         if step_k:
+            if self.suspect and not self.stuck:  # they were ordinary repeats after all
+                self._bends.extend([abs(self._changes_k[-1])] + [0.0] * (self._repeats - 1))
             self._repeats = 0
             self._changes_k.append(abs(step_k))
-            finest_k = min(abs(step_k), bend_k if bend_k > _ROUNDING_K else math.inf)
-            self.resolution_k = min(self.resolution_k or math.inf, finest_k)
+            self.resolution_k = min(self.resolution_k or math.inf, abs(step_k))
         else:
             if not self._repeats:
-                noisy = len(self._bends) > 4 and _MEDIAN_BEND * self.noise_k > 2 * self.resolution_k > 0
-                halted = self.resolution_k < 1e-5 < abs(self._step_k) / 100
-                self._repeats_are_rare = noisy or halted
+                # Where resolution is the limit, many second differences are zero, on a ramp as at rest.
+                zero_k = min(self.noise_k / 30, self.resolution_k / 4)
+                zeros = sum(bend_k < zero_k for bend_k in self._bends)
+                self._repeats_are_rare = self.noise_k > _ROUNDING_K and zeros + 0.5 < len(self._bends) / 10
             self._repeats += 1
         self._step_k = step_k
         if self._count > 2 and not self.suspect:
