@@ -5,13 +5,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import create_model, model_validator
+from pydantic import Field, create_model, model_validator
 
 from daqd.config.quantities import Current, Positive, Rate, Resistance
 from daqd.config.tables import Key, Mistakes, Table, read_toml
 from daqd.errors import InputError
+from daqd.scales.cvd import CallendarVanDusen
 from daqd.scales.its90 import COEFFICIENT_NAMES, Its90
 from daqd.scales.scale import Scale
+from daqd.scales.thermocouple import Thermocouple
 
 
 class Sensor(Table):
@@ -51,7 +53,38 @@ class Its90Sensor(_WithCoefficients):
         return Its90(self.rtpw, self.model_dump(include=set(COEFFICIENT_NAMES), exclude_none=True))
 
 
-SENSOR_TYPES: dict[str, type[Sensor]] = {"its90": Its90Sensor}
+class CvdSensor(Sensor):
+    r0: Resistance
+    A: float | None = None
+    B: float | None = None
+    C: float | None = None
+    alpha: float | None = None
+    delta: float | None = None
+    beta: float | None = None
+
+    def _build(self) -> Scale:
+        if (self.alpha, self.delta, self.beta) == (None, None, None):
+            return CallendarVanDusen(self.r0, self.A, self.B, self.C)
+        if (self.A, self.B, self.C) != (None, None, None):
+            raise ValueError("give either A, B and C or alpha, delta and beta, not some of each")
+        if self.alpha is None or self.delta is None:
+            raise ValueError("give both alpha and delta, and beta for use below 0 °C")
+        return CallendarVanDusen.from_alpha(self.r0, self.alpha, self.delta, self.beta)
+
+
+class ThermocoupleSensor(Sensor):
+    kind: str
+    deviation_mv: list[float] = Field(default_factory=list, max_length=10)
+
+    def _build(self) -> Scale:
+        return Thermocouple(self.kind, self.deviation_mv)
+
+
+SENSOR_TYPES: dict[str, type[Sensor]] = {
+    "its90": Its90Sensor,
+    "cvd": CvdSensor,
+    "thermocouple": ThermocoupleSensor,
+}
 
 
 def load_sensor(path: Path) -> Sensor:

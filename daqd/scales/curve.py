@@ -17,8 +17,9 @@ Real = TypeVar("Real", float, Array)
 
 _KNOTS = 513
 _MAX_STEPS = 30
-# Newton's method squares the error, so a step of this share of a cell leaves about 1e-10 of the cell.
-_LAST_STEP = 1e-5
+# Newton's method squares the error, so a step of this share of a cell leaves under 1e-8 of the cell.
+# A smaller one would drown in the rounding of type T's polynomial at its cold end.
+_LAST_STEP = 1e-4
 
 
 class Formula(Protocol):

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, overload
 
 import numpy as np
 
-from daqd.scales.curve import Array, Real
+from daqd.scales.curve import Array, Curve, Real, polynomial
 
 ZERO_CELSIUS_K = 273.15
 
@@ -92,6 +93,28 @@ class Scale(ABC):
 
     @abstractmethod
     def _sensitivity(self, t90_k: Real) -> Real: ...
+
+
+class CurveScale(Scale):
+    """A sensor whose signal is an explicit curve in T90 / K. The curve's ends are the limits."""
+
+    def __init__(self, unit: Unit, range_k: tuple[float, float], curve: Curve) -> None:
+        self._curve = curve
+        super().__init__(unit, range_k, (curve.low, curve.high))
+
+    def _t90_k(self, signal: Real) -> Real:
+        return self._curve.inverse(signal)
+
+    def _signal(self, t90_k: Real) -> Real:
+        return self._curve(t90_k)[0]
+
+    def _sensitivity(self, t90_k: Real) -> Real:
+        return self._curve(t90_k)[1]
+
+
+def celsius_polynomial(coefficients: Sequence[float], t90_k: Real) -> tuple[Real, Real]:
+    """Σ coefficients[i]·(t90 / °C)ⁱ and its derivative."""
+    return polynomial(coefficients, t90_k - ZERO_CELSIUS_K)
 
 
 class _Function(Protocol):
