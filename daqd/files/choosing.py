@@ -39,8 +39,8 @@ def time_column(table: Table, taken: int | None) -> int | None:
     ] or [i for i in free if table.kinds[i] is Kind.TIME]
     if named:
         # Of two clocks the finer is taken, and of equals the first.
-        ticks = {i: len(set(table.sample(i).cells)) for i in named}
-        return max(named, key=lambda i: ticks[i])
+        clocks = [i for i in named if i not in numeric or _advances(_values(table, i))] or named
+        return max(clocks, key=lambda i: len(set(table.sample(i).cells)))
     if len(numeric) < (2 if taken is None else 1):
         return None
     evenness = {i: _evenness(_values(table, i)) for i in numeric if _may_be_time(table, i)}
@@ -69,9 +69,10 @@ def temperature_columns(table: Table, time: int | None) -> list[int]:
         is_other = bool(
             _OTHER.fullmatch(name) or (_OTHER.search(name) and not is_named and not _is_input(name))
         )
-        if (unit and unit.dimension != "temperature") or (is_other and not (unit and _is_input(name))):
+        if (unit and unit.dimension != "temperature") or (is_other and not unit):
             continue
         ranks[i] = (
+            not is_other,
             bool(unit) or is_named,
             not _SURROUNDINGS.search(name),
             bool(_SUBJECT.search(name)),

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
+from statistics import mode
 
 from daqd.errors import InputError
 from daqd.files.column import Row
@@ -13,26 +14,30 @@ from daqd.files.times import stamp_in
 from daqd.files.units import unit_named
 
 MAX_LINE_CHARACTERS = 100_000
+SPACES = " "
 
 _SAMPLE_LINES = 1200
-_SPACES, _NONE = " ", ""
-_DECLARED = re.compile(r'"?sep=(.)"?[ \t;,]*\n', re.IGNORECASE)
+_NONE = ""
+_DECLARED = re.compile(r'"?sep=([\t;,|])"?[ \t;,]*\n', re.IGNORECASE)
 # Between spaces, a time stays with its date, and a bracketed unit with its name.
 _WORD = re.compile(
     r'"([^"]*)"|((?i:date\s+time\b)'
     r"|(?:\d+[-/.]\w+[-/.]\d+\s+)?\d+:\d\S*(?:\s[AP]M\b)?"
-    r"|\S+(?:\s?/\s\S+|\s[(\[][^)\]]*[)\]])?)"
+    r"|\S+(?:\s?/\s\S+|\s[(\[][^)\]]{0,40}[)\]])?)"
 )
 
 
 def split_rows(text: str, source: str, decimal: Mark | None) -> tuple[Callable[[], Iterator[Row]], str]:
     """A function that goes through the rows afresh at each call, and the separator."""
+    width = 0
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         sample = list(islice(filter(str.strip, _lines(text, source)), _SAMPLE_LINES))
         separator = _separator(sample, source, decimal)
-    return partial(_rows, text, source, separator), separator
+        if separator == SPACES:
+            width = mode(len(_split(line, separator)) for line in reversed(sample))
+    return partial(_rows, text, source, separator, width), separator
 
 
 def _lines(text: str, source: str) -> Iterator[str]:
@@ -51,13 +56,13 @@ def _lines(text: str, source: str) -> Iterator[str]:
         start = stop + 1
 
 
-def _rows(text: str, source: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, source: str, separator: str, width: int) -> Iterator[Row]:
     lines = enumerate(_lines(text, source), 1)
     opens = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+$')
     for number, line in lines:
-        if '"' in line and separator != _SPACES and line.count('"') % 2 and opens.search(line):
+        if '"' in line and separator != SPACES and line.count('"') % 2 and opens.search(line):
             line = _close_quote(line, lines, separator, f"{source}, line {number}")
-        yield number, _split(line, separator)
+        yield number, _split(line, separator, width)
 
 
 def _close_quote(line: str, lines: Iterator[tuple[int, str]], separator: str, place: str) -> str:
@@ -74,9 +79,12 @@ def _close_quote(line: str, lines: Iterator[tuple[int, str]], separator: str, pl
     raise InputError(f"{place}: a quotation mark opens a cell and is not closed")
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == _SPACES:
-        return [inside or bare for inside, bare in _WORD.findall(line)]
+def _split(line: str, separator: str, width: int = 0) -> list[str]:
+    if separator == SPACES:
+        words = [inside or bare for inside, bare in _WORD.findall(line)]
+        # Names of several words can be told apart only if wider gaps stand between them.
+        phrases = re.split(r"\s{2,}", line.strip()) if line.lstrip()[:1].isalpha() else words
+        return phrases if len(phrases) == width < len(words) else words
     if separator == _NONE:
         return [line.strip().strip('"')]
     if '"' in line:
@@ -97,10 +105,10 @@ def _separator(sample: list[str], source: str, decimal: Mark | None) -> str:
     """The one that leaves the most digits in readable cells. On a tie the first in the list wins."""
     tail = [line for line in sample if not line.startswith("#")][-100:]
     candidates = [each for each in "\t;|," if sum(each in line for line in tail) > len(tail) / 4]
-    scores = {
-        each: sum(_digits_read(_split(line[:2000], each)) for line in tail)
-        for each in (*candidates, _NONE, _SPACES)
-    }
+    candidates.append(_NONE)
+    if sum(len(line.split(maxsplit=1)) > 1 for line in tail) > len(tail) / 2:
+        candidates.append(SPACES)
+    scores = {each: sum(_digits_read(_split(line[:2000], each)) for line in tail) for each in candidates}
     best = max(scores, key=lambda each: scores[each])
     if best == "," and scores[_NONE] == scores[","] and _is_one_column(sample, source, decimal):
         return _NONE
@@ -110,13 +118,13 @@ def _separator(sample: list[str], source: str, decimal: Mark | None) -> str:
 def _is_one_column(sample: list[str], source: str, decimal: Mark | None) -> bool:
     """Lines such as 25,5 are one number with a decimal comma, or two whole numbers."""
     first = next((i for i, line in enumerate(sample) if number_in(line.strip())), None)
-    if first is None:
+    if first is None or any("." in line for line in sample[first:] if "," in line):
         return False
     if first:
         names = [name for name in _split(sample[first - 1], ",") if name.strip()]
         if len(names) > 1 and not unit_named(names[-1]):
             return False
-        if decimal is None:
+        if len(names) < 2 and decimal is None:
             return True
     if decimal is None:
         raise InputError(

@@ -1,6 +1,7 @@
 """Where in a file the table begins, what its columns are called, and what kind of thing each holds."""
 
 import re
+import sys
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -8,6 +9,7 @@ from itertools import zip_longest
 
 from daqd.errors import InputError
 from daqd.files.column import Row
+from daqd.files.delimited import SPACES
 from daqd.files.numbers import is_missing, number_in
 from daqd.files.times import stamp_in
 from daqd.files.units import unit_named
@@ -25,7 +27,9 @@ Shape = tuple[Kind, ...]
 
 _RULE = re.compile(r"[-=_+|:*# ]{3,}")
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|[-dmyhs:/. ]+|TS|RN|UTC|%RH", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])")
 _SHORT_RUN = 10
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Layout:
     names: list[str]
     """One for each column, or none if the table has no header."""
     header_line: int | None
+    cell_counts: range
+    """How many cells a row may have. In one with more or fewer, they may not be in their columns."""
 
 
 def kind_of(cell: str) -> Kind:
@@ -46,7 +52,7 @@ def kind_of(cell: str) -> Kind:
     return Kind.TIME if stamp_in(cell) else Kind.TEXT
 
 
-def find_layout(rows: list[Row], source: str) -> Layout:
+def find_layout(rows: list[Row], source: str, separator: str) -> Layout:
     """`rows` are the file's first, stripped, without the blank ones.
 
     The commonest shape among the rows of numbers is the table's. It starts at the first row of that shape,
@@ -55,32 +61,35 @@ def find_layout(rows: list[Row], source: str) -> Layout:
     shapes = [() if is_comment(cells) else _shape(cells) for _, cells in rows]
     model = _commonest(shapes, source)
     start = _first_row(shapes, model)
-    while start and _fits(shapes[start - 1], model, strictly=False) and not _is_rule(rows[start - 1][1]):
+    while start and _is_flawed_data(rows[start - 1][1], shapes[start - 1], model):
         start -= 1
     if start + 2 < len(rows) and _is_numbered_header(rows[start][1], rows[start + 1 : start + 3]):
         start += 1
 
     body = [shape for shape in shapes[start:] if _fits(shape, model, strictly=False)]
     kinds = tuple(_prevailing(column) for column in zip_longest(*body, fillvalue=Kind.EMPTY))
-    above = [row for row in rows[:start] if not _is_rule(row[1])]
-    line, names = _header(above, kinds)
-    if names:
-        kinds += (Kind.EMPTY,) * (len(_trimmed(names)) - len(kinds))
-        unnamed = [i for i, kind in enumerate(model) if kind in VALUES and i >= len(names)]
-        if unnamed and len(names) > 1:
-            raise InputError(
-                f"{source}, line {line}: the header has {len(names)} names but the rows have "
-                f"{len(model)} cells, so names may not stand over their columns; complete the header, "
-                "or save the file with another separator if its numbers hold commas"
-            )
-        names = (names + [""] * len(kinds))[: len(kinds)]
-    return Layout(start, kinds, names, line)
+    line, names = _header([row for row in rows[:start] if not _is_rule(row[1])], kinds)
+    needed = max(i for i, kind in enumerate(model) if kind in VALUES) + 1
+    # Between spaces an empty cell leaves no trace, and those after it move up.
+    fewest = needed if separator == SPACES else 0
+    if not names or (separator == SPACES and not needed <= len(names) <= len(kinds)):
+        return Layout(start, kinds, [], None, range(fewest, sys.maxsize))
+    if len(names) < needed and _may_be_shifted(rows[start:], needed - len(names), separator):
+        raise InputError(
+            f"{source}, line {line}: the header has {len(names)} names but the rows have "
+            f"{len(model)} cells, so names may not stand over their columns; complete the header, "
+            "or save the file with another separator if its numbers hold commas"
+        )
+    most = max(len(names), len(model))
+    kinds = kinds[:most] + (Kind.EMPTY,) * (len(_trimmed(names)) - len(kinds))
+    names = [name[:_LONGEST_NAME] for name in names] + [""] * len(kinds)
+    return Layout(
+        start, kinds, names[: len(kinds)], line, range(fewest, most + 1 if separator else sys.maxsize)
+    )
 
 
 def is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "//")) and not (
-        len(cells[0]) > 1 and is_missing(cells[0]) and cells[0].isupper()
-    )
+    return cells[0].startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -119,6 +128,27 @@ def _fits(shape: Shape, model: Shape, *, strictly: bool) -> bool:
     if not matches:
         return bool(shape) and set(shape) == {Kind.EMPTY}
     return pairs[0][0] in (pairs[0][1], Kind.EMPTY) and matches >= conflicts
+
+
+def _is_flawed_data(cells: list[str], shape: Shape, model: Shape) -> bool:
+    """A first row with a gap or a mistyped number in it must not be taken for the header."""
+    if _is_rule(cells):
+        return False
+    mended = tuple(
+        Kind.NUMBER if kind is Kind.TEXT and re.search(r"\d[.,]\d", cell) else kind
+        for kind, cell in zip(shape, cells, strict=False)
+    )
+    is_mistyped = Kind.NUMBER in shape and len(shape) == len(model) and _fits(mended, model, strictly=True)
+    return is_mistyped or _fits(shape, model, strictly=False)
+
+
+def _may_be_shifted(rows: list[Row], extra: int, separator: str) -> bool:
+    """Cells beyond the header are harmless at a row's end, but not as row numbers or halves of a decimal."""
+    has_row_numbers = extra == 1 and all(cells[0] == str(i) for i, (_, cells) in enumerate(rows[:5], 1))
+    has_points = any(
+        re.fullmatch(r"[-+]?\d*\.\d.*", cell) and number_in(cell) for _, cells in rows for cell in cells
+    )
+    return has_row_numbers or (separator == "," and not has_points)
 
 
 def _first_row(shapes: list[Shape], model: Shape) -> int:

@@ -24,6 +24,7 @@ _NUMBER = re.compile(
     r"((?:[eE][-+−]?\d+)?)\s*(\D{0,16})",
     re.ASCII,
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _FORMS = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?"),
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?"),
@@ -59,8 +60,13 @@ class Number:
         return len(self.marks) == 2 and not self.digits.isdigit()
 
 
+def narrow(cell: str) -> str:
+    """Full-width digits and signs, as East Asian keyboards type them, made ordinary."""
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+
+
 def number_in(cell: str) -> Number | None:
-    match = _NUMBER.fullmatch(cell)
+    match = _NUMBER.fullmatch(narrow(cell)) if len(cell) < 100 else None
     if not match:
         return None
     sign, digits, exponent, suffix = match.groups()

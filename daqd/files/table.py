@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from daqd.errors import InputError
+from daqd.files.channels import channel_column, rows_of_channel
 from daqd.files.column import Column, Row, listed, quoted, rows_at
 from daqd.files.delimited import split_rows
 from daqd.files.layout import VALUES, Kind, find_layout, is_comment, kind_of
@@ -25,7 +26,6 @@ MAX_COLUMNS = 2000
 
 _SAMPLE_ROWS = 1200
 _SAMPLE_CELLS = 100_000
-_CHANNEL_NAMES = (r"(?:channel|chan|ch|kanal|input)", r"(?:sensor|probe|thermometer|device|serial)")
 _MARKS: dict[str | None, Mark | None] = {None: None, "point": ".", "comma": ","}
 
 
@@ -63,8 +63,9 @@ class Table:
         self._rows, separator = self._open(path, encoding, _MARKS[decimal], sheet)
 
         head = self._head()
-        layout = find_layout(head, self.source)
+        layout = find_layout(head, self.source, separator)
         self.names, self.kinds = layout.names, layout.kinds
+        self._cell_counts = layout.cell_counts
         self._first_line = head[layout.start][0]
         self._preamble = {tuple(filter(None, cells)) for _, cells in head[: layout.start]}
         if layout.start > bool(self.names):
@@ -152,7 +153,14 @@ class Table:
         if (beside := self.unit_column(index)) is not None:
             return next(filter(None, map(unit_named, self.sample(beside).cells)))
         own = read_numbers(self.sample(index), DecimalMark("."))[1] or []
-        return next(filter(None, own), None) or split_name(self.name(index))[1]
+        return next(filter(None, own), None) or self._header_unit(index)
+
+    def _header_unit(self, index: int) -> Unit | None:
+        name = self.name(index)
+        is_lettered = (
+            name[-1:].isalpha() and name[:-1] + chr(ord(name[-1]) - 1) in self.names
+        )  # Temp E, Temp F
+        return None if is_lettered else split_name(name)[1]
 
     def unit_column(self, index: int) -> int | None:
         """The column that gives this one's unit row by row, as instruments print it after each reading."""
@@ -167,7 +175,8 @@ class Table:
     def read(self, indices: Sequence[int]) -> dict[int, Column]:
         """These columns and those of their units, whole, in one pass through the file."""
         wanted = {*indices, *(beside for i in indices if (beside := self.unit_column(i)) is not None)}
-        channel = self._channel_column(indices)
+        labels = {i: self.sample(i) for i in range(len(self.kinds)) if i not in indices}
+        channel = channel_column(labels, self._channel, self.source)
         cells_of: dict[int, list[str]] = {i: [] for i in (wanted if channel is None else {*wanted, channel})}
         lines = array("q")
         for line, cells in self._body(self._key in indices):
@@ -175,8 +184,9 @@ class Table:
             for i, column in cells_of.items():
                 column.append(cells[i].strip() if i < len(cells) else "")
         if channel is not None:
-            keep = self._rows_of_channel(channel, cells_of[channel])
+            keep = rows_of_channel(self._column(channel, cells_of[channel], lines), self._channel)
             if len(keep) < len(lines):
+                self.notes.append(f"Channel {self._channel!r} has {len(keep)} of the {len(lines)} rows.")
                 lines = array("q", (lines[row] for row in keep))
                 cells_of = {i: [column[row] for row in keep] for i, column in cells_of.items()}
         return {i: self._column(i, cells_of[i], lines) for i in wanted}
@@ -201,7 +211,7 @@ class Table:
             values[
                 [bool(cell) and not unit for cell, unit in zip(columns[beside].cells, units, strict=True)]
             ] = np.nan
-        stated = given or split_name(column.name)[1]
+        stated = given or self._header_unit(index)
         present = ~np.isnan(values)
         own = list(
             dict.fromkeys(unit for unit, has in zip(units or (), present, strict=False) if has and unit)
@@ -229,11 +239,12 @@ class Table:
     def _body(self, key_is_read: bool) -> Iterator[Row]:
         """The rows of data. Only a row that does not begin like a number is looked at closely."""
         width, key = len(self.kinds), self._key
-        passed_over, overlong = [], []
+        passed_over, ragged = [], []
         new_header = None
         for line, cells in self._rows():
             if line < self._first_line:
                 continue
+            is_ragged = len(cells) not in self._cell_counts and self._is_ragged(cells)
             if len(cells) <= key or not cells[key][:1].isdigit() or cells[0][:1] in "#/":
                 cells = [cell.strip() for cell in cells] + [""] * (width - len(cells))
                 if not any(cells):
@@ -250,53 +261,20 @@ class Table:
                     f"{self.source}, line {new_header}: a second table with another header starts here; "
                     "save each table in a file of its own"
                 )
-            if len(cells) > width and self.names and any(kind_of(c.strip()) in VALUES for c in cells[width:]):
-                overlong.append(line)
+            if is_ragged:
+                ragged.append(line)
                 cells = []
             yield line, cells
         if passed_over:
             self.notes.append(f"Passed over {rows_at(passed_over)} of text among the data.")
-        if overlong:
-            self.notes.append(f"Took no value from {rows_at(overlong)} with more cells than the header.")
+        if ragged:
+            self.notes.append(f"Took no value from {rows_at(ragged)} with too many cells or too few.")
+
+    def _is_ragged(self, cells: list[str]) -> bool:
+        """Too few cells, or a value beyond the last column, as when two lines run together."""
+        beyond = cells[self._cell_counts.stop - 1 :]
+        return not beyond or kind_of(beyond[0].strip()) in VALUES
 
     def _is_header(self, cells: list[str]) -> bool:
         over_values = [cell for cell, kind in zip(cells, self.kinds, strict=False) if kind in VALUES]
         return len(over_values) > 1 and all(kind_of(cell) is Kind.TEXT for cell in over_values)
-
-    def _channel_column(self, read: Sequence[int]) -> int | None:
-        """The column that tells which channel a row is from: named so, or cycling if there are no names."""
-        if self._channel == "all":
-            return None
-        labels = {
-            i: cells
-            for i, kind in enumerate(self.kinds)
-            if i not in read
-            and (cells := self.sample(i).cells)
-            and (kind is Kind.TEXT or (kind is Kind.NUMBER and all(cell.isdigit() for cell in cells if cell)))
-        }
-        for pattern in _CHANNEL_NAMES:
-            for i in labels:
-                if re.fullmatch(pattern + r"[\W_]*(?:id|name|no|number)?\.?", self.name(i), re.IGNORECASE):
-                    return i
-        for i, cells in labels.items() if not self.names else ():
-            period = len(set(cells))
-            repeats = sum(a == b for a, b in zip(cells, cells[period:], strict=False))
-            if period > 1 and repeats > max(0.9 * (len(cells) - period), period) and cells[0] != cells[1]:
-                return i
-        if self._channel is not None:
-            raise InputError(f"{self.source}: no column lists channels for --channel; use --column")
-        return None
-
-    def _rows_of_channel(self, index: int, cells: list[str]) -> Sequence[int]:
-        channels = [cell for cell in dict.fromkeys(cells) if cell]
-        if self._channel is None and len(channels) < 2:
-            return range(len(cells))
-        if self._channel not in channels:
-            problem = "mixes channels" if self._channel is None else f"has no channel {self._channel!r}"
-            raise InputError(
-                f"{self.source}: the table {problem}; {self.label(index)} holds {listed(map(quoted, channels))}. "
-                "Choose one with --channel, or take every row with --channel all"
-            )
-        keep = [row for row, cell in enumerate(cells) if cell == self._channel]
-        self.notes.append(f"Channel {self._channel!r} has {len(keep)} of the {len(cells)} rows.")
-        return keep

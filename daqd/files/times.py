@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daqd.files.column import Column, quoted
+from daqd.files.numbers import narrow
 from daqd.scales.curve import Array
 
 DAY_S = 86400.0
@@ -46,6 +47,7 @@ def stamp_in(cell: str) -> Stamp | None:
     """The date, the time or both that a cell holds."""
     if not 3 < len(cell) < 64:
         return None
+    cell = narrow(cell)
     if ":" not in cell:
         cell = _DOTTED_CLOCK.sub(r"\1:\2:\3", _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", cell))
     match = _STAMP.fullmatch(cell) if ":" in cell else None

@@ -106,18 +106,18 @@ def split_name(name: str) -> tuple[str, Unit | None]:
         return glued[1], unit_named(glued[2])
     if (match := _LAST_WORD.fullmatch(name)) and (unit := unit_named(match[3])):
         stem, joint, word = match.groups()
-        is_name = len(word) == 1 and word.isascii() and "/" not in joint and _is_letter_name(stem, word)
-        if not is_name:
+        if "/" in joint or not _is_part_of_name(stem, word):
             return stem.removesuffix(" in"), unit
     return name, None
 
 
-def _is_letter_name(stem: str, letter: str) -> bool:
-    if letter in "Aa":  # "Temp A" is far more common than a current without brackets
+def _is_part_of_name(stem: str, word: str) -> bool:
+    """Whether a last word that spells a unit is more likely a label, as in "Temp A", "Type K" or "T min"."""
+    if word in ("A", "a"):
         return "current" not in stem.lower()
-    if letter in "dhH":
-        return not re.search("time|elapsed|^t$", stem, re.IGNORECASE)
-    return not stem or bool(_NAMING.search(stem))
+    if word in ("d", "h", "H") or (stem and word.lower() == "min"):
+        return not re.search("(?i:time|elapsed|zeit)|^t$", stem)
+    return len(word) == 1 and word.isascii() and (not stem or bool(_NAMING.search(stem)))
 
 
 def unit_option(text: str | None, option: str, dimension: str) -> Unit | None:
