@@ -1,0 +1,80 @@
+"""The base of every driver, and the registry that finds them."""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, ClassVar, Generic, TypeVar
+
+from daqd_drivers.errors import WrongInstrument
+from daqd_drivers.links.line import Line
+from daqd_drivers.settings import Settings, Wiring
+
+S = TypeVar("S", bound=Settings)
+
+_IEEE_488_IDENTITY = re.compile(r"([A-Za-z][^,]*),([^,]*)(?:,([^,]*)(?:,.*)?)?")
+
+
+@dataclass(frozen=True)
+class Identity:
+    text: str
+    serial: str | None = None
+
+
+class Driver(ABC, Generic[S]):
+    """One instrument's protocol. Its capabilities are the protocols in `capabilities` that it satisfies.
+
+    Making one does no I/O, so a station file can be checked against it. Pacing, reconnecting and
+    resynchronising are not its business: it raises, and is later asked to identify and configure again.
+    """
+
+    settings_type: ClassVar[type[Settings]] = Settings
+    wiring: ClassVar[Wiring] = Wiring()
+    reverses_itself: ClassVar[bool] = False
+    """Its resistance readings are free of thermal emf, being made with AC or with its own reversal."""
+    lacks: ClassVar[dict[str, str]] = {}
+    """Why a user cannot have "current", "ratio" or "voltage" from it, where that needs explaining."""
+
+    line: Line
+
+    def __init__(self, settings: S) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    async def identify(self) -> Identity:
+        """Prove what is there, passing over stale replies and changing nothing."""
+
+    async def configure(self) -> None:
+        """Send the settings, after every connection. It must not start a current or move a set point."""
+
+    @abstractmethod
+    async def verify(self) -> None:
+        """Ask something whose answer no reading resembles. This ends every cycle.
+
+        Had a stray line been taken for a reading, each later reply would be one behind, and so would this.
+        """
+
+    async def release(self) -> None:
+        """Leave the instrument as it should be when nobody is in charge."""
+
+    async def identify_ieee488(self, model: str) -> Identity:
+        """Ask `*IDN?` and require the regular expression `model` somewhere in the answer."""
+        match = await self.line.query("*IDN?", _IEEE_488_IDENTITY, skip_others=True)
+        if not re.search(model, match[0], re.IGNORECASE):
+            raise WrongInstrument(f"it identifies as {match[0]!r}, which is not this driver's model")
+        serial = (match[3] or "").strip()
+        return Identity(match[0], serial if serial.strip("0") else None)
+
+    async def verify_ieee488(self) -> None:
+        await self.line.query("*IDN?", _IEEE_488_IDENTITY)
+
+
+@cache
+def registered() -> dict[str, EntryPoint]:
+    return {point.name: point for point in sorted(entry_points(group="daqd.drivers"), key=lambda p: p.name)}
+
+
+def load(name: str) -> type[Driver[Any]]:
+    driver: type[Driver[Any]] = registered()[name].load()
+    return driver

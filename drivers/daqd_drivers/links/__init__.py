@@ -1,0 +1,1 @@
+"""How bytes reach an instrument and come back, and when they can be trusted."""
