@@ -106,10 +106,11 @@ def _separator(sample: list[str], source: str, decimal: Mark | None) -> str:
     tail = [line for line in sample if not line.startswith("#")][-100:]
     candidates = [each for each in "\t;|," if sum(each in line for line in tail) > len(tail) / 4]
     candidates.append(_NONE)
-    if sum(len(line.split(maxsplit=1)) > 1 for line in tail) > len(tail) / 2:
+    if sum(" " in line.strip() for line in tail) > len(tail) / 2:
         candidates.append(SPACES)
     scores = {each: sum(_digits_read(_split(line[:2000], each)) for line in tail) for each in candidates}
-    best = max(scores, key=lambda each: scores[each])
+    # Spaces must win clearly, since they also free the odd number from a remark.
+    best = max(scores, key=lambda each: scores[each] * (0.9 if each == SPACES else 1))
     if best == "," and scores[_NONE] == scores[","] and _is_one_column(sample, source, decimal):
         return _NONE
     return best

@@ -67,7 +67,8 @@ class Table:
         self.names, self.kinds = layout.names, layout.kinds
         self._cell_counts = layout.cell_counts
         self._first_line = head[layout.start][0]
-        self._preamble = {tuple(filter(None, cells)) for _, cells in head[: layout.start]}
+        titles = (cells for _, cells in head[: layout.start] if Kind.TEXT in map(kind_of, cells))
+        self._preamble = {tuple(filter(None, cells)) for cells in titles}
         if layout.start > bool(self.names):
             where = f"its header is on line {layout.header_line}" if self.names else "it has no header"
             self.notes.append(f"The table's data start on line {self._first_line}; {where}.")
@@ -183,6 +184,8 @@ class Table:
             lines.append(line)
             for i, column in cells_of.items():
                 column.append(cells[i].strip() if i < len(cells) else "")
+        if not lines:
+            raise InputError(f"{self.source}: found no row of data; {' '.join(self.notes)}")
         if channel is not None:
             keep = rows_of_channel(self._column(channel, cells_of[channel], lines), self._channel)
             if len(keep) < len(lines):

@@ -24,6 +24,7 @@ _STAMP = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T_ -]?(\d\d)(\d\d)(\d\d)(?!\d)")
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ T_])(\d\d?)[.-](\d\d)[.-](\d\d)(?![\d/-])")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
+_ELAPSED_DAYS = re.compile(r"(\d{1,4}) ?d(?:ays?)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W*")
 # English, with the German and French forms that differ in their first letters.
 _MONTHS = (
@@ -55,9 +56,11 @@ def stamp_in(cell: str) -> Stamp | None:
         return Stamp(cell, None) if _readings(cell) else None
     before, h, m, s, mark, fraction, half, zone, sign, zone_h, zone_m, after = match.groups()
     day = (before.removesuffix("T") + after).strip(" ,-_@'")
+    hours, minutes = int(h), int(m)
+    if elapsed := _ELAPSED_DAYS.fullmatch(day):
+        day, hours = "", hours + 24 * int(elapsed[1])
     if day and not _readings(day):
         return None
-    hours, minutes = int(h), int(m)
     if (half and hours > 12) or (day and hours > 24) or (mark == ":" and (not s or len(fraction) > 3)):
         return None
     # Some loggers write a count of milliseconds after a third colon.

@@ -80,6 +80,9 @@ _SPELLINGS = {
 }
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _LAST_WORD = re.compile(r"(.*?)([\s_/,-]*)((?:deg\w*[\s_.]*|°\s*)?[^\s_/,°-]+)", re.IGNORECASE | re.DOTALL)
+_GLUED = re.compile(
+    r"(?:(?<=[Tt]emp)|(?<=erature))[CFK]$|(?<=[a-z])(?:Sec(?:ond)?s|Minutes|Hours|Ms|Kelvin|Deg[CF]|Ohms?)$"
+)
 # After these words a lone letter is a name, as in "Type K" or "Probe F".
 _NAMING = re.compile(
     r"(?:^|[\W_])(?:type?|tc\d*|thermocouple|ch|channel|input|probe|sensor|sample|zone|unit|cell)$",
@@ -102,8 +105,8 @@ def split_name(name: str) -> tuple[str, Unit | None]:
         if unit := unit_named(inside[1]):
             return (name[: inside.start()] + name[inside.end() :]).strip(), unit
     name = _BRACKETED.sub("", name).strip() or name
-    if glued := re.fullmatch(r"(.*(?i:temp|temperature))([CFK])", name):
-        return glued[1], unit_named(glued[2])
+    if glued := _GLUED.search(name):
+        return name[: glued.start()], unit_named(glued[0])
     if (match := _LAST_WORD.fullmatch(name)) and (unit := unit_named(match[3])):
         stem, joint, word = match.groups()
         if "/" in joint or not _is_part_of_name(stem, word):

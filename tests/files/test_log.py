@@ -94,6 +94,7 @@ def test_one_table_reads_the_same_however_it_is_laid_out(read, text):
         ("11:59 PM", "12:01 AM", 120),
         ("59:59.5", "00:00.5", 1),
         ("23:00:00", "49:00:00", 26 * 3600),
+        ("0 days 23:00:00", "2 days 01:00:00", 26 * 3600),
         ("45000.25", "45000.2578125", 675),
     ],
 )
@@ -152,7 +153,10 @@ def test_commas_in_numbers_are_settled_by_the_rest_of_the_file(read, text, t_c):
 @pytest.mark.parametrize(
     ("name", "t_c"),
     [
-        *[(name, 26.85) for name in ("T (K)", "T90/K", "t90_k", "Bath [kelvin]", "Temp in K", "TempK")],
+        *[
+            (name, 26.85)
+            for name in ("T (K)", "T90/K", "t90_k", "Bath [kelvin]", "Temp in K", "TempK", "BathKelvin")
+        ],
         *[(name, 1340 / 9) for name in ("T (°F)", "temp_degF", "T deg F", "T (℉)", "T (Â°F)")],
         *[(name, 300) for name in ("Temp (Type K)", "Type K", "TC_K", "Probe F", "Temp A", "K", "T min")],
     ],
@@ -227,6 +231,12 @@ def test_a_damaged_row_gives_no_value_and_is_reported(read, text):
 def test_a_refusal_names_its_cause(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_remark_in_the_first_row_does_not_make_it_a_title(read):
+    log = read("about 669.8\t8\n669.6\t9\n669.3\t10\n")
+    assert log.time_s.tolist() == [1, 2]
+    assert "line 1" in said(log)
 
 
 def test_columns_are_found_by_name_or_position(read):
