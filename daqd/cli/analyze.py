@@ -25,7 +25,9 @@ def analyze(
     file: Annotated[Path, typer.Argument(help="A log of temperature against time.")],
     column: Annotated[str | None, typer.Option(help="The temperature: a name, or a position from 1.")] = None,
     time: Annotated[str | None, typer.Option(help="The time: a name, or a position from 1.")] = None,
-    interval: Annotated[float | None, typer.Option(help="Seconds per row, in place of a time column.")] = None,
+    interval: Annotated[
+        float | None, typer.Option(help="Seconds per row, in place of a time column.")
+    ] = None,
     point: Annotated[str | None, typer.Option(help="The expected point: a name such as Sn, or °C.")] = None,
     tolerance: Annotated[float, typer.Option(help="How far the sensor may read from --point, in K.")] = 0.5,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
@@ -115,7 +117,9 @@ def _describe_plateau(plateau: Plateau) -> str:
         rows["supercool"] = _kelvins(plateau.supercool_k)
     rows |= {"slope": _slope(plateau.slope_k_per_s), "range": _kelvins(plateau.range_k)}
     rows["evidence"] = plateau.evidence
-    title = f"{name} at {rows[plateau.method]}, from {_seconds(plateau.start_s)} to {_seconds(plateau.end_s)} s"
+    title = (
+        f"{name} at {rows[plateau.method]}, from {_seconds(plateau.start_s)} to {_seconds(plateau.end_s)} s"
+    )
     title += "" if plateau.ended else ", where the log ends"
     return "\n".join([title, *(f"  {label:<20}{text}" for label, text in rows.items())])
 

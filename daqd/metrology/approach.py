@@ -3,6 +3,7 @@
 Every test compares one part of the approach with another, so none depends on the units of time.
 """
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass, replace
@@ -19,8 +20,22 @@ class Recalescence:
     lowest_c: float
     held_s: float = -math.inf
     """A rise that falls back before this time was only a hump, like the liquidus of an alloy."""
-    brisk: bool = True
-    """Otherwise the rise was slower than the fall, and could still prove to be a controller's."""
+    slow_rise_s: float | None = None
+    """If the rise was slower than the fall, and so could be a controller's, the time of its middle half."""
+
+    def rebounded(self, backwards: list[Block], level_c: float, noise_k: float) -> bool:
+        """A second-order loop has a crest about three rise times after its trough, and is back by six."""
+        if self.slow_rise_s is None:
+            return False
+        means = []
+        for first, last in (2.5, 4.5), (6, 9):
+            blocks = [b for b in backwards if first <= (b.time_s - self.time_s) / self.slow_rise_s <= last]
+            if not blocks:
+                return True
+            means.append(functools.reduce(Block.joined, blocks))
+        crest, later = means
+        chance_k = 2.5 * noise_k * math.sqrt(1 / crest.size + 1 / later.size)
+        return crest.t_c - later.t_c > (level_c - self.lowest_c) / 150 + chance_k
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,13 @@ class _Lobe:
     def duration_s(self) -> float:
         return self.points[0][0] - self.points[-1][0]
 
+    @property
+    def is_single(self) -> bool:
+        """It went out once and came back once, unlike a thermometer that is being handled."""
+        depth_k = self.depth_k
+        far = (away_k > depth_k / 2 for _, away_k in self.points if not depth_k / 4 < away_k <= depth_k / 2)
+        return sum(is_far for is_far, _ in itertools.groupby(far)) == 1
+
     def left_s(self, distance_k: float) -> float:
         """When the curve was last this far away."""
         return _crossing_s(self.points, distance_k)
@@ -62,6 +84,12 @@ class _Lobe:
     def reached_s(self, distance_k: float) -> float:
         """When it first was."""
         return _crossing_s(self.points[::-1], distance_k)
+
+    def recovered_s(self, distance_k: float) -> float:
+        """When it came back this near: noise makes the first time early and the last one late."""
+        deepest = max(range(len(self.points)), key=lambda i: self.points[i][1])
+        first_s = _crossing_s([(time_s, -away_k) for time_s, away_k in self.points[deepest::-1]], -distance_k)
+        return (first_s + self.left_s(distance_k)) / 2
 
 
 def read_approach(backwards: list[Block], rest: Rest) -> Approach:
@@ -83,7 +111,9 @@ def read_approach(backwards: list[Block], rest: Rest) -> Approach:
         overshot=any(each.side != lobe.side for each in lobes[:main]),
         abruptness=abruptness,
         corner_s=corner_s,
-        rate_k_per_s=0.4 * lobe.depth_k / (lobe.left_s(lobe.depth_k / 10) - lobe.left_s(lobe.depth_k / 2) or math.inf),
+        rate_k_per_s=0.4
+        * lobe.depth_k
+        / (lobe.left_s(lobe.depth_k / 10) - lobe.left_s(lobe.depth_k / 2) or math.inf),
         recalescence=_recalescence(lobes, rest),
     )
 
@@ -151,12 +181,12 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     if not lobes or not _SUPERCOOLS_K[0] < lobes[0].depth_k < _SUPERCOOLS_K[1]:
         return None
     dip, depth_k = lobes[0], lobes[0].depth_k
-    rise_s = dip.left_s(depth_k / 4) - dip.left_s(3 * depth_k / 4)
+    rise_s = dip.recovered_s(depth_k / 4) - dip.recovered_s(3 * depth_k / 4)
     # If the curve has been below before, this may be the crest of a cycle, which is no longer than its dip.
     cycle_s = min(dip.duration_s, lobes[1].duration_s + lobes[2].duration_s) if len(lobes) > 2 else 0.0
     held_s = dip.left_s(depth_k / 4) + max(7 * rise_s, 2 * cycle_s)
     found = Recalescence(dip.left_s(0.95 * depth_k), rest.level_c - depth_k, held_s)
-    clear = depth_k > 12 * rest.scatter_k and rebound_k < depth_k / 5
+    clear = depth_k > 12 * rest.scatter_k and rebound_k < depth_k / 5 and dip.is_single
 
     fall_s = dip.reached_s(0.95 * depth_k) - dip.points[-1][0]
     if len(lobes) == 1:
@@ -172,7 +202,9 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     through_s = dip.reached_s(depth_k / 2) - above.left_s(height_k)
     # The rate of the rise over the rate at which the curve had fallen through the level.
     fall_k_per_s = (height_k + depth_k / 2) / through_s
-    briskness = depth_k / 2 / rise_s / fall_k_per_s
+    briskness = (
+        0.4 * depth_k / (dip.recovered_s(0.4 * depth_k) - dip.recovered_s(0.8 * depth_k)) / fall_k_per_s
+    )
     if briskness < 20:  # latent heat holds up the fall by at least this much; a wobble on a ramp does not
         found = replace(found, held_s=max(held_s, found.time_s + _LEAST_DELAY_K / fall_k_per_s))
     if found.time_s - dip.reached_s(0.95 * depth_k) > max(fall_s / 2, rise_s):
@@ -181,5 +213,7 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
         return found if clear else None
     # A damped loop comes back from an undershoot slowly, and a lightly damped one rings.
     ringing = rebound_k > depth_k / 30 or (len(lobes) > 2 and above.duration_s < 2 * dip.duration_s)
-    visible = depth_k > 3 * rest.scatter_k and above.depth_k > max(2 * depth_k, 12 * rest.scatter_k)
-    return replace(found, brisk=False) if briskness > 0.2 and visible and not ringing else None
+    # A logger's resolution may blur the dip, but not noise or ripple: those would hide the ringing too.
+    visible = clear or 3 * rest.scatter_k < depth_k < 12 * rest.scatter_k < 30 * rest.rounding_k
+    visible &= above.depth_k > max(2 * depth_k, 12 * rest.scatter_k)
+    return replace(found, slow_rise_s=rise_s) if briskness > 0.2 and visible and not ringing else None

@@ -24,10 +24,11 @@ class Excursion:
         self.count = 0
         self.furthest_k = self.early_k = 0.0
         """The greatest departure, and the greatest before patience ran out."""
-        self.runs_off = False
-        """Four doublings in a row took no longer each than the last, as when the last of a phase goes.
+        self.run_off_s = math.inf
+        """The doubling time, once the departure has doubled four times in a row without slowing.
 
-        After a change of set point the departure grows as a power of time, so each doubling takes longer.
+        So it does when the last of a phase goes. After a change of set point it grows as a power of time,
+        and each doubling takes longer than the last.
         """
         self.doublings_s: list[float] = []
         self._rungs: list[tuple[float, int]] = []
@@ -46,7 +47,8 @@ class Excursion:
             last_s = self.doublings_s[-4:]
             if len(last_s) == 4 and self.count - self._rungs[-5][1] >= 3:
                 regular = all(0.3 * a < b < 1.4 * a for a, b in itertools.pairwise(last_s))
-                self.runs_off |= regular and sum(last_s[2:]) < 1.15 * sum(last_s[:2])
+                if regular and sum(last_s[2:]) < 1.15 * sum(last_s[:2]):
+                    self.run_off_s = min(self.run_off_s, sum(last_s) / 4)
 
 
 class Hold:
@@ -83,9 +85,12 @@ class Hold:
 
     @property
     def overshot(self) -> bool:
-        """It came from beyond its level, or was first found on a crest that it has since left."""
-        back_k = self.approach.direction * (self.rest.level_c - self.level_c)
-        return self.approach.overshot or back_k > max(self.rest.range_k, 2 * self.scatter_k)
+        """The curve went past its level on arriving, by little or by much."""
+        beyond_k = (
+            self.approach.direction * (block.t_c - self.level_c) - 4 * self.scatter_k / math.sqrt(block.size)
+            for block in self._bins[: len(self._bins) // 3 + 1]
+        )
+        return self.approach.overshot or max(beyond_k) > 2 * self.spread_k
 
     @property
     def patience_s(self) -> float:
@@ -108,6 +113,9 @@ class Hold:
             return False
         if self.excursion:
             return self.ended and len(self.excursion.doublings_s) < 2
+        same = abs(rest.level_c - self.level_c) < self.band_k / 2
+        if same and rest.since_s > self.start_s and self.rest.range_k < self.approach.distance_k / 1000:
+            return False
         sharper = rest.scatter_k < self.rest.scatter_k / 3
         return rest.arrested and (sharper or rest.approach_k > 1.5 * self.rest.approach_k)
 

@@ -5,7 +5,7 @@ the curve rests and a `Hold` follows it there; this module decides whether laten
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Literal
 
@@ -137,7 +137,7 @@ class PlateauDetector:
         self._announced: Hold | None = None
         self._recalescence: Recalescence | None = None
         self._furnace_c: float | None = None
-        self._liquid = self._solid = False
+        self._liquid = self._solid = self._certain = False
         self._time_s = self._taken_s = -math.inf
         self._t_c = self._driven_since_s = math.nan
         self._drive = 0
@@ -191,6 +191,10 @@ class PlateauDetector:
         """Whether the present hold is, or was, a plateau."""
         return self._finding is not None and self._finding.hold is self._hold
 
+    @property
+    def _noise_k(self) -> float:
+        return max(self._screen.noise_k, self._screen.resolution_k / 2)
+
     def _is_named(self, t_c: float) -> bool:
         return self._expected_c is not None and abs(t_c - self._expected_c) <= self._tolerance_k
 
@@ -201,8 +205,7 @@ class PlateauDetector:
         if side != self._drive:
             self._drive, self._driven_since_s = side, time_s
         self._history.add(time_s, t_c)
-        noise_k = min(max(self._screen.noise_k, self._screen.resolution_k / 3), 0.1)
-        self._course.update(time_s, t_c, max(10 * noise_k, _LEAST_TURN_K))
+        self._course.update(time_s, t_c, min(max(10 * self._noise_k, _LEAST_TURN_K), 1.0))
         if hold := self._hold:
             hold.update(time_s, t_c)
         if hold and self._found and not hold.ended:
@@ -231,18 +234,22 @@ class PlateauDetector:
         trough = self._course.trough
         if trough is None or (self._furnace_c is not None and self._furnace_c > t_c + self._apart_k / 2):
             self._recalescence = None
-        elif not self._recalescence and self._is_recalescing(time_s, t_c, trough):
-            self._recalescence = trough
+        elif self._finding and trough.time_s < self._finding.hold.last_s:
+            return
+        elif self._drive < 0 and self._driven_since_s <= trough.time_s:
+            self._recalescence, self._certain = trough, True  # nothing outside can be heating it
+        elif self._recalescence:
+            self._certain |= self._drive < 0
+            if not (self._certain or self._course.briskness(time_s, t_c)):
+                self._recalescence = None
+        elif self._is_recalescing(time_s, t_c, trough):
+            self._recalescence, self._certain = trough, self._drive < 0
 
     def _is_recalescing(self, time_s: float, t_c: float, trough: Recalescence) -> bool:
-        if self._finding and trough.time_s < self._finding.hold.last_s:
-            return False
         risen = t_c > trough.lowest_c + 0.1 and not self._solid
         briskness = self._course.briskness(time_s, t_c) if risen else 0.0
         if self._furnace_c is None:
             return briskness > 3 and self._liquid
-        if t_c > self._furnace_c + self._apart_k:
-            return trough.lowest_c > self._furnace_c - 2 * self._apart_k  # nothing outside can be heating it
         return briskness > 3 and t_c > self._furnace_c and (self._liquid or self._expected_c is None)
 
     def _come_to_rest(self, rest: Rest) -> None:
@@ -288,6 +295,8 @@ class PlateauDetector:
     def _by_entry(self, hold: Hold) -> tuple[Kind, str] | None:
         approach = hold.approach
         apart_k = None if self._furnace_c is None else self._furnace_c - hold.level_c
+        if not self._certain and apart_k is not None:
+            self._recalescence = None  # it never rose clear of the furnace, so let its shape decide
         hold.recalescence = self._recalescence or self._recalescence_in_hindsight(hold, apart_k)
         if hold.recalescence:
             return ("freeze", "recalescence") if hold.last_s >= hold.recalescence.held_s else None
@@ -310,10 +319,13 @@ class PlateauDetector:
         found = hold.approach.recalescence
         if not found or (self._solid and self._is_at_last_level(hold)):
             return None
-        if apart_k is not None and apart_k > (-0.1 if found.brisk else -self._apart_k):
+        if apart_k is not None and apart_k > (-self._apart_k if found.slow_rise_s else -0.1):
             return None
-        allowed_k = (hold.rest.level_c - found.lowest_c) / (4 if found.brisk else 14) + hold.scatter_k
-        return found if hold.rest.level_c - hold.recent_c < allowed_k else None
+        fell_back = hold.rest.level_c - hold.recent_c > (hold.rest.level_c - found.lowest_c) / 4
+        due = hold.last_s >= found.held_s
+        if fell_back or (due and found.rebounded(self._history.backwards(), hold.level_c, self._noise_k)):
+            hold.approach = replace(hold.approach, recalescence=None, overshot=True)
+        return hold.approach.recalescence
 
     def _by_ending(self, hold: Hold) -> tuple[Kind, str] | None:
         approach, excursion = hold.approach, hold.excursion
@@ -322,8 +334,9 @@ class PlateauDetector:
         if self._furnace_c is not None and (self._furnace_c - hold.level_c) * excursion.side < 0:
             return None
         kind = _KINDS[excursion.side]
-        onward = excursion.side == approach.direction and not (hold.overshot and kind == "melt")
-        if excursion.runs_off and (onward or approach.distance_k < max(STEP_K, 3 * hold.band_k)):
+        onward = excursion.side == approach.direction and not (kind == "melt" and hold.overshot)
+        began_on_it = approach.distance_k < max(STEP_K, 3 * hold.band_k)
+        if hold.duration_s > excursion.run_off_s * (30 if began_on_it else 8 if onward else math.inf):
             return kind, "run-off"
 
         # The rate of approach times the duration is about the latent heat over the heat capacity.
@@ -333,14 +346,16 @@ class PlateauDetector:
         first_s, second_s = excursion.doublings_s[:2]
         if approach.abruptness > 2 and 1.5 * approach.corner_s < first_s and second_s < 1.5 * first_s:
             return kind, "run-off"  # a furnace arrives gently and leaves suddenly; this did the opposite
-        if self._furnace_c is not None or hold.overshot:
+        if self._furnace_c is not None:
             return None
         if self._finding and self._finding.hold.recalescence and self._is_at_last_level(hold):
             return kind, "same level as the freeze"
-        return (kind, INTERRUPTED_RAMP) if approach.abruptness > 5 and self._is_quiet(hold) else None
+        return (kind, INTERRUPTED_RAMP) if approach.abruptness > 8 and self._is_quiet(hold) else None
 
     def _is_at_last_level(self, hold: Hold) -> bool:
-        return self._finding is not None and abs(hold.level_c - self._finding.hold.level_c) < self._tolerance_k
+        return (
+            self._finding is not None and abs(hold.level_c - self._finding.hold.level_c) < self._tolerance_k
+        )
 
     def _is_driven(self, hold: Hold) -> bool:
         """Without latent heat, even the most sluggish cell would by now have followed its furnace."""
@@ -351,8 +366,7 @@ class PlateauDetector:
 
     def _is_quiet(self, hold: Hold) -> bool:
         """A controller's ripple shows as scatter beyond the white noise. A cell shields the thermometer."""
-        noise_k = max(self._screen.noise_k, self._screen.resolution_k / 2)
-        return hold.spread_k < max(2.5 * noise_k, 1e-3, hold.approach.distance_k / 100 * hold.ended)
+        return hold.spread_k < max(2.5 * self._noise_k, 1e-3, hold.approach.distance_k / 100 * hold.ended)
 
     def _learn_direction(self, hold: Hold) -> None:
         if self._finding and self._finding.kind == "unknown" and self._is_driven(hold):

@@ -63,7 +63,15 @@ def find_plateaus(
         for plateau in pair
         if plateau.evidence == INTERRUPTED_RAMP
     }
-    return [plateau for plateau in plateaus if plateau.start_s not in steps]
+    supercooled = {
+        earlier.start_s
+        for earlier, later in itertools.pairwise(plateaus)
+        if later.supercool_k
+        and earlier.kind == "freeze"
+        and later.value_c - later.supercool_k < earlier.value_c + tolerance_k < later.value_c
+        and t_c[(time_s > earlier.start_s) & (time_s <= later.start_s)].max() < later.value_c + tolerance_k
+    }
+    return [plateau for plateau in plateaus if plateau.start_s not in steps | supercooled]
 
 
 def _is_warming(plateau: Plateau) -> bool:
@@ -97,7 +105,9 @@ def limits_from(
     steps_k = np.abs(np.diff(t_c))
     rounding_k = steps_k[steps_k > 0].min() / math.sqrt(12) if steps_k.any() and not steps_k.all() else 0.0
     level = [line for line in lines if abs(line.slope_k_per_s) * window_s <= 3 * line.scatter_k] or lines
-    scatter_k = scatter_k or 3 * max(float(np.quantile([line.scatter_k for line in level], 0.25)), rounding_k / 2, 1e-7)
+    scatter_k = scatter_k or 3 * max(
+        float(np.quantile([line.scatter_k for line in level], 0.25)), rounding_k / 2, 1e-7
+    )
     return StabilityLimits(window_s, slope_k_per_s or scatter_k / window_s, scatter_k)
 
 
