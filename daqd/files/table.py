@@ -186,6 +186,11 @@ class Table:
                 column.append(cells[i].strip() if i < len(cells) else "")
         if not lines:
             raise InputError(f"{self.source}: found no row of data; {' '.join(self.notes)}")
+        if len(self.kinds) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
+            # In a single column, an empty line may be an empty cell.
+            self.notes.append(
+                f"Lines with no reading are not counted; the first is line {lines[gaps[0]] + 1}."
+            )
         if channel is not None:
             keep = rows_of_channel(self._column(channel, cells_of[channel], lines), self._channel)
             if len(keep) < len(lines):

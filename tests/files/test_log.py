@@ -257,6 +257,10 @@ def test_rows_are_counted_where_there_is_no_time(read):
     assert read(text, interval_s=0.25).time_s.tolist() == [0, 0.5]
 
 
+def test_an_empty_line_in_a_single_column_is_reported(read):
+    assert "line 3" in said(read("temp\n20.5\n\n20.7\n"))
+
+
 def test_slightly_disordered_rows_are_sorted_and_reported(read):
     log = read("time,T\n0,1.5\n2,3.5\n1,2.5\n3,4.5\n")
     assert log.t_c.tolist() == [1.5, 2.5, 3.5, 4.5]
