@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import Field, create_model, model_validator
 
 from daqd.config.quantities import Current, Positive, Rate, Resistance
-from daqd.config.tables import Key, Mistakes, Table, read_toml
+from daqd.config.tables import Key, Mistakes, Table
 from daqd.errors import InputError
 from daqd.scales.cvd import CallendarVanDusen
 from daqd.scales.its90 import COEFFICIENT_NAMES, Its90
@@ -89,7 +89,7 @@ SENSOR_TYPES: dict[str, type[Sensor]] = {
 
 def load_sensor(path: Path) -> Sensor:
     mistakes = Mistakes(path)
-    sensor = _validate(mistakes, (), read_toml(path))
+    sensor = _validate(mistakes, (), mistakes.read(path.name))
     mistakes.raise_any()
     assert sensor is not None
     return sensor
@@ -106,7 +106,7 @@ def read_sensor(mistakes: Mistakes, key: Key, table: object) -> Sensor | None:
         return None
     path = mistakes.path.parent / table["file"]
     try:
-        contents = read_toml(path)
+        contents = mistakes.read(table["file"])
     except InputError as error:
         mistakes.error((*key, "file"), str(error))
         return None

@@ -26,16 +26,6 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path, max_bytes=MAX_FILE_BYTES))
-    except tomllib.TOMLDecodeError as error:
-        hint = "Text and quantities go in straight quotes; in a Windows path, write / for \\."
-        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: not valid TOML: nested too deeply, or a number is too long") from None
-
-
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     by_lower = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), by_lower, n=1)
@@ -84,6 +74,20 @@ class Mistakes:
     warnings: list[str] = field(default_factory=list)
     names: dict[str, list[str]] = field(default_factory=dict)
     """The names declared in each section, valid or not, for tables that refer to others."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The text of each file read, by the name that it was asked for under."""
+
+    def read(self, name: str) -> dict[str, Any]:
+        """Parse a TOML file, named relative to this one's folder."""
+        path = self.path.parent / name
+        self.files[name] = read_text(path, max_bytes=MAX_FILE_BYTES)
+        try:
+            return tomllib.loads(self.files[name])
+        except tomllib.TOMLDecodeError as error:
+            hint = "Text and quantities go in straight quotes; in a Windows path, write / for \\."
+            raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+        except (RecursionError, ValueError):
+            raise InputError(f"{path}: not valid TOML: nested too deeply, or a number is too long") from None
 
     def error(self, key: Key, message: str) -> None:
         self.errors.append(self._line(key, message))

@@ -70,7 +70,9 @@ class MicroK(Driver[Settings]):
             await self.line.write(f"CURR {excitation.current_a * 1e3:.12g}")
             self._current_a = excitation.current_a
 
-    async def _measure(self, function: str, input: Input, reference: Input, excitation: Excitation) -> Measured:
+    async def _measure(
+        self, function: str, input: Input, reference: Input, excitation: Excitation
+    ) -> Measured:
         # Sources differ on whether the query's own current field sets the current, so CURR is sent too.
         await self.set_excitation(input, excitation)
         ohms, milliamperes = math.ceil(excitation.max_ohm), excitation.current_a * 1e3

@@ -89,6 +89,10 @@ class Emulator(ABC):
         """Say whatever is due unasked, and return how many seconds may pass before the next tick."""
         return math.inf
 
+    def status_byte(self, has_message: bool) -> int:
+        """Its answer to a GPIB serial poll."""
+        return 16 if has_message else 0
+
     def reply(self, text: str) -> None:
         self.outbox.append((self.time_s, (text + self.reply_end).encode("latin-1")))
 

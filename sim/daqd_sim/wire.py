@@ -123,17 +123,19 @@ class Wire:
             )
             self._last_reply = reply
         emulator.outbox.clear()
-        if idle:
+        if idle and self._outgoing:
             self._at("send", self._outgoing[0][0], self._send)
 
     def _spoil(self, due_s: float, reply: bytes, now_s: float) -> list[tuple[float, bytes]]:
         before = []
         for fault in self.emulator.rig.faults:
+            if not reply:
+                return before
             place = self._rng.randrange(len(reply))
             match fault.kind:
                 case "late_reply" if fault.strike(now_s):
                     due_s += fault.duration_s
-                case "dropped_bytes" if len(reply) > 3 and fault.strike(now_s):
+                case "dropped_bytes" if fault.strike(now_s):
                     reply = reply[:place] + reply[place + self._rng.randint(1, 3) :]
                 case "garbled_bytes" if fault.strike(now_s):
                     noise = self._rng.choice(bytes(set(b"\xff\xb0#~?") - {reply[place]}))

@@ -41,7 +41,8 @@ class Line:
         await self.drain()
 
     async def drain(self, quiet_s: float = QUIET_S) -> None:
-        await self.link.drain(quiet_s)
+        if not self.wiring.chatty:  # which may never be quiet, and whose stale lines do no harm
+            await self.link.drain(quiet_s)
 
     async def write(self, *commands: str) -> None:
         """Send commands that have no reply, each on a line of its own."""

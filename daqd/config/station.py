@@ -1,0 +1,144 @@
+"""A station: its instruments, resistors, sensors and channels, read and checked against each other."""
+
+import ipaddress
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
+from daqd.config.channels import ChannelTable
+from daqd.config.instruments import InstrumentSetup, check_sharing, read_instrument
+from daqd.config.plan import Plan, Planner, check_together
+from daqd.config.quantities import Resistance
+from daqd.config.sensors import Sensor, read_sensor
+from daqd.config.tables import Key, Mistakes, Name, Table, check_name
+
+T = TypeVar("T")
+
+MQTT_PORT = 1883
+
+FileName = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+
+
+class StationTable(Table):
+    name: Name
+    database: FileName | None = None
+    wire_log: FileName | None = None
+    simulated: bool = False
+    time_scale: float = Field(1.0, ge=1, le=200)
+
+    @model_validator(mode="after")
+    def _only_a_simulation_hurries(self) -> Self:
+        if self.time_scale != 1 and not self.simulated:
+            raise ValueError("time_scale would shorten real waits; it needs simulated = true")
+        return self
+
+
+def host_and_port(url: str) -> tuple[str, int]:
+    parts = urlsplit(url if "//" in url else f"//{url}")
+    return parts.hostname or "", MQTT_PORT if parts.port is None else parts.port
+
+
+def _broker_url(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.username or parts.password:
+        raise ValueError("a user name or a password cannot be given in the URL")
+    if parts.scheme != "mqtt" or not all(host_and_port(url)) or parts.path.strip("/") or parts.query:
+        raise ValueError(f'{url!r} is no broker; write "mqtt://host:port"')
+    return url
+
+
+def _loopback(address: str) -> str:
+    host, _ = host_and_port(address)
+    if host != "localhost" and not ipaddress.ip_address(host).is_loopback:
+        raise ValueError("the embedded broker has no passwords, so it listens on loopback only; use url")
+    return address
+
+
+class MqttTable(Table):
+    url: Annotated[str, AfterValidator(_broker_url)] | None = None
+    listen: Annotated[str, AfterValidator(_loopback)] | None = None
+
+    @model_validator(mode="after")
+    def _one_broker(self) -> Self:
+        if self.url and self.listen:
+            raise ValueError("give url for a broker of your own, or listen for the embedded one, not both")
+        return self
+
+
+class ResistorTable(Table):
+    value: Resistance
+    serial: str | None = None
+
+
+@dataclass(frozen=True)
+class Station:
+    path: Path
+    table: StationTable
+    mqtt: MqttTable
+    instruments: dict[str, InstrumentSetup]
+    resistors: dict[str, ResistorTable]
+    sensors: dict[str, Sensor]
+    channels: dict[str, Plan]
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @property
+    def database(self) -> Path:
+        return database_path(self.path, self.table)
+
+
+def database_path(station_file: Path, table: StationTable) -> Path:
+    return station_file.parent / (table.database or f"{table.name}.db")
+
+
+def read_section(
+    mistakes: Mistakes, document: dict[str, Any], section: str, read: Callable[[Key, Any], T | None]
+) -> dict[str, T]:
+    """The valid ones among a section's named tables."""
+    found = {}
+    for name in mistakes.names[section]:
+        try:
+            check_name(name)
+        except ValueError as error:
+            mistakes.error((section, name), str(error))
+        if (item := read((section, name), document[section][name])) is not None:
+            found[name] = item
+    return found
+
+
+def read_station(mistakes: Mistakes, document: dict[str, Any]) -> Station:
+    """As much of the station as is valid. It is whole only if no mistake was added."""
+    table = mistakes.validate(("station",), StationTable, document.get("station", {}))
+    mqtt = mistakes.validate(("mqtt",), MqttTable, document.get("mqtt", {}))
+    instruments = read_section(
+        mistakes, document, "instruments", lambda k, t: read_instrument(mistakes, k, t)
+    )
+    check_sharing(mistakes, instruments)
+    resistors = read_section(
+        mistakes, document, "resistors", lambda k, t: mistakes.validate(k, ResistorTable, t)
+    )
+    sensors = read_section(mistakes, document, "sensors", lambda k, t: read_sensor(mistakes, k, t))
+    resistors_ohm = {name: resistor.value for name, resistor in resistors.items()}
+
+    def read_channel(key: Key, found: object) -> Plan | None:
+        channel = mistakes.validate(key, ChannelTable, found)
+        if not channel or channel.sensor not in sensors:
+            return None
+        if not {channel.instrument, channel.source, channel.scanner} <= {None, *instruments}:
+            return None
+        if channel.reference and channel.reference.resistor not in resistors:
+            return None
+        return Planner(
+            mistakes, str(key[-1]), channel, sensors[channel.sensor], instruments, resistors_ohm
+        ).plan()
+
+    channels = read_section(mistakes, document, "channels", read_channel)
+    check_together(mistakes, channels)
+    table = table or StationTable(name="unnamed")
+    return Station(mistakes.path, table, mqtt or MqttTable(), instruments, resistors, sensors, channels)

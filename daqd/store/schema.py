@@ -1,0 +1,110 @@
+"""The tables as they are today. A change here needs a migration beside it.
+
+Readings, events, results and states draw their `id` from one counter, without gaps. Together they are one
+log, which a consumer follows with one number. Times are microseconds since 1970, UTC.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+REVISION = "0001"
+
+metadata = MetaData()
+
+station = Table(
+    "station",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("simulated", Boolean, nullable=False),
+    Column("uuid", Text, nullable=False),
+)
+
+configurations = Table(
+    "configurations",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("files", JSON, nullable=False),  # the text of the station file and of each file that it names
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("started_us", BigInteger, nullable=False),
+    Column("version", Text, nullable=False),
+    Column("configuration", Text, ForeignKey("configurations.digest"), nullable=False),
+)
+
+cursors = Table(
+    "cursors",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("position", BigInteger, nullable=False),
+)
+
+
+def _in_log(name: str, *more: Any) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("id", Integer, primary_key=True, autoincrement=False),
+        Column("run", Integer, ForeignKey("runs.id"), nullable=False),
+        Column("recorded_us", BigInteger, nullable=False),
+        Column("time_us", BigInteger, nullable=False),
+        *more,
+    )
+
+
+def _numbers(names: str) -> list[Column[Any]]:
+    return [Column(name, Double) for name in names.split()]
+
+
+def _words(names: str) -> list[Column[Any]]:
+    return [Column(name, Text, nullable=False) for name in names.split()]
+
+
+readings = _in_log(
+    "readings",
+    *_words("channel sensor quality flags phase"),
+    Column("seq", BigInteger, nullable=False),
+    Column("time_s", Double, nullable=False),
+    *_numbers("t90_c t90_k u_k resistance_ohm voltage_v w rtpw_ohm measured_ohm current_a"),
+    *_numbers("self_heating_k self_heating_u_k self_heating_age_s offset_v lead_difference_ohm"),
+    Column("self_heating_seq", BigInteger),
+    Column("stable", Integer),
+    UniqueConstraint("channel", "seq", name="readings_by_seq"),
+)
+
+samples = Table(
+    "samples",
+    metadata,
+    Column("reading", Integer, ForeignKey("readings.id"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("time_s", Double, nullable=False),
+    Column("value", Double, nullable=False),
+    Column("leg", Integer, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("polarity", Integer, nullable=False),
+    Column("current_a", Double),
+    sqlite_with_rowid=False,
+)
+
+events = _in_log("events", *_words("level kind source message"))
+results = _in_log("results", *_words("kind readings"), Column("content", JSON, nullable=False))
+states = _in_log(
+    "states", *_words("topic"), Column("content", JSON, nullable=False), Index("states_by_topic", "topic")
+)
