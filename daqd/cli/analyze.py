@@ -69,7 +69,7 @@ def analyze(
     time_s = spread_repeats(log.time_s)
     plateaus = find_plateaus(time_s, log.t_c, expected_c, tolerance_k=tolerance)
     limits = limits_from(time_s, log.t_c, window, slope and slope / 60e3, scatter and scatter / 1e3)
-    stable = find_stable(time_s, log.t_c, limits, plateaus) if limits else []
+    stable = find_stable(time_s, log.t_c, limits, plateaus, level=slope is None) if limits else []
     if limits is None:
         print("The log has too few readings in a window to judge stability.", file=sys.stderr)
 

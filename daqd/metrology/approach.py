@@ -52,7 +52,21 @@ class Approach:
     """That shortest time constant. In a cell it is the thermometer's own."""
     rate_k_per_s: float = 0.0
     """From a half to a tenth of the distance."""
+    unrounded: bool = False
+    """It kept its speed for as long as the noise lets one see."""
     recalescence: Recalescence | None = None
+
+    @property
+    def is_a_corner(self) -> bool:
+        return self.abruptness > (4 if self.unrounded and not self.overshot else 8)
+
+    def sharpened_by(self, earlier: "Approach") -> "Approach":
+        """The history coarsens with age, so an earlier look may have seen the same corner better."""
+        if earlier.direction != self.direction or earlier.abruptness <= self.abruptness:
+            return self
+        return replace(
+            self, abruptness=earlier.abruptness, corner_s=earlier.corner_s, unrounded=earlier.unrounded
+        )
 
 
 @dataclass(frozen=True)
@@ -104,13 +118,14 @@ def read_approach(backwards: list[Block], rest: Rest) -> Approach:
     ):
         main += 1
     lobe, swing_k = lobes[main], max((lobe.depth_k for lobe in lobes[:main]), default=0.0)
-    abruptness, corner_s = _corner(lobe, max(rest.range_k / 2, rest.scatter_k, swing_k, 1e-5))
+    constants_s = _time_constants(lobe, max(rest.range_k / 2, rest.scatter_k, swing_k, 1e-5))
     return Approach(
         direction=-lobe.side,
         distance_k=max(lobe.depth_k for lobe in lobes),
         overshot=any(each.side != lobe.side for each in lobes[:main]),
-        abruptness=abruptness,
-        corner_s=corner_s,
+        abruptness=constants_s[-1] / min(constants_s) if constants_s else 0.0,
+        corner_s=min(constants_s, default=math.inf),
+        unrounded=len(constants_s) > 2 and constants_s[0] < 0.42 * constants_s[2],
         rate_k_per_s=0.4
         * lobe.depth_k
         / (lobe.left_s(lobe.depth_k / 10) - lobe.left_s(lobe.depth_k / 2) or math.inf),
@@ -147,22 +162,20 @@ def _crossing_s(points: list[tuple[float, float]], value: float) -> float:
     return points[-1][0]
 
 
-def _corner(lobe: _Lobe, blur_k: float) -> tuple[float, float]:
-    """Time constants over each fourfold narrowing of the distance, down to the noise."""
+def _time_constants(lobe: _Lobe, blur_k: float) -> list[float]:
+    """Over fourfold narrowings of the distance, from the noise outward by doublings to half the depth."""
     logarithms = [(time_s, math.log(max(distance_k, blur_k))) for time_s, distance_k in lobe.points]
-    constants_s = []
-    distance_k = lobe.depth_k / 2
-    while distance_k > 8 * blur_k:
+    constants_s: list[float] = []
+    for halvings in range(int(math.log2(lobe.depth_k / blur_k / 8)), 0, -1):
+        distance_k = lobe.depth_k / 2**halvings
         far_s, near_s = (_crossing_s(logarithms, math.log(d)) for d in (distance_k, distance_k / 4))
-        constants_s.append((near_s - far_s) / math.log(4))
-        distance_k /= 2
-    if not constants_s or min(constants_s) <= 0:
-        return 0.0, math.inf
-    # On a ramp it doubles with the distance. Where it grows much faster, an earlier rest has come in.
-    leg_s = [constants_s.pop()]
-    while constants_s and constants_s[-1] < 4 * leg_s[-1]:
-        leg_s.append(constants_s.pop())
-    return leg_s[-1] / min(leg_s), min(leg_s)
+        constant_s = (near_s - far_s) / math.log(4)
+        # On a ramp it doubles with the distance. Where it grows much faster, an earlier rest has come in.
+        if constants_s and constant_s > 4 * max(constants_s[-1], lobe.points[0][0] - lobe.points[1][0]):
+            break
+        if constant_s > 0:
+            constants_s.append(constant_s)
+    return constants_s
 
 
 def _is_overshoot(lobe: _Lobe, earlier: _Lobe) -> bool:

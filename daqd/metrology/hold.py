@@ -14,6 +14,7 @@ STEP_K = 0.02
 
 _BINS = 512
 _PATIENCE_S = 60.0
+_LONGEST_ABSENCE_S = 1800.0
 
 
 class Excursion:
@@ -113,26 +114,31 @@ class Hold:
             return False
         if self.excursion:
             return self.ended and len(self.excursion.doublings_s) < 2
-        same = abs(rest.level_c - self.level_c) < self.band_k / 2
-        if same and rest.since_s > self.start_s and self.rest.range_k < self.approach.distance_k / 1000:
+        if self.rest.range_k < self.approach.distance_k / 500 and self._count > self._mature_at:
             return False
         sharper = rest.scatter_k < self.rest.scatter_k / 3
         return rest.arrested and (sharper or rest.approach_k > 1.5 * self.rest.approach_k)
 
-    def resume(self, rest: Rest) -> bool:
-        """Go on at a new rest, if it is this hold again after a dip, a step or a thermometer's absence.
+    def absorbs(self, rest: Rest) -> bool:
+        """Whether a later rest belongs to this hold's excursion; if it is back on the level, go on there.
 
         A step is taken out of the later readings, so that values refer to the conditions at the start.
         """
         excursion, step_k = self.excursion, rest.level_c - self.recent_c
-        if not excursion or abs(step_k) > max(STEP_K, min(2 * self.band_k, 10 * rest.scatter_k)):
+        if not excursion:
             return False
         sudden = not excursion.gradual and excursion.early_k > excursion.furthest_k / 2
-        if not sudden or rest.since_s - self.last_s > max(self.duration_s, 30 * _PATIENCE_S):
-            return False
-        self._shift_k = 0.0 if abs(step_k) < self.band_k / 2 else step_k
-        self.excursion, self.ended = None, False
-        return True
+        near = abs(step_k) < max(STEP_K, min(2 * self.band_k, 10 * rest.scatter_k))
+        away_s = rest.since_s - self.last_s
+        if sudden and near and away_s < max(self.duration_s, _LONGEST_ABSENCE_S):
+            if excursion.furthest_k < 2 * abs(step_k - self._shift_k) + self.band_k:
+                self._shift_k = 0.0 if abs(step_k) < self.band_k / 2 else step_k
+            self.excursion, self.ended = None, False
+            return True
+        if rest.arrested:  # the bottom of a dip can pass for a rest
+            return not self.ended and step_k < 0 and away_s < self.patience_s
+        # And so can the slow start of a run-off.
+        return abs(step_k) < max(25 * self.band_k, 5 * STEP_K) and away_s < self.duration_s / 4
 
     def curve(self) -> Curve:
         """The hold without the rounding at its two ends."""
@@ -200,5 +206,7 @@ class Hold:
         may_be_step = excursion.furthest_k < STEP_K and (
             waited_s < 4 * self.patience_s or excursion.count < 15
         )
-        returning = away_k < 0.9 * excursion.furthest_k and waited_s < max(self.duration_s, 30 * _PATIENCE_S)
+        returning = away_k < 0.9 * excursion.furthest_k and waited_s < max(
+            self.duration_s, _LONGEST_ABSENCE_S
+        )
         self.ended |= not (returning or (may_be_step and not excursion.gradual))

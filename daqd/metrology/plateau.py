@@ -257,22 +257,21 @@ class PlateauDetector:
         if self._finding and rest.since_s <= self._finding.hold.last_s:
             return
         if hold and hold.excursion and rest.since_s > hold.last_s:
-            if not self._recalescence and hold.resume(rest):
-                return
-            if not rest.arrested and self._is_running_off(hold):
+            if not self._recalescence and hold.absorbs(rest):
                 return
             hold.ended = True
             self._judge(hold)
         elif hold and not hold.gives_way_to(rest):
             return
         backwards = self._history.backwards()
-        self._hold = Hold(rest, read_approach(backwards, rest), backwards)
-
-    def _is_running_off(self, hold: Hold) -> bool:
-        """The start of a run-off is slow enough to pass for a rest."""
-        return abs(self._t_c - hold.level_c) < 25 * hold.band_k and (
-            self._taken_s - hold.last_s < hold.duration_s / 4
-        )
+        approach = read_approach(backwards, rest)
+        if (
+            hold
+            and hold.last_s >= rest.since_s
+            and abs(rest.level_c - hold.rest.level_c) < hold.rest.scatter_k
+        ):
+            approach = approach.sharpened_by(hold.approach)
+        self._hold = Hold(rest, approach, backwards)
 
     def _leave(self) -> None:
         if self._hold:
@@ -350,7 +349,7 @@ class PlateauDetector:
             return None
         if self._finding and self._finding.hold.recalescence and self._is_at_last_level(hold):
             return kind, "same level as the freeze"
-        return (kind, INTERRUPTED_RAMP) if approach.abruptness > 8 and self._is_quiet(hold) else None
+        return (kind, INTERRUPTED_RAMP) if approach.is_a_corner and self._is_quiet(hold) else None
 
     def _is_at_last_level(self, hold: Hold) -> bool:
         return (

@@ -2,13 +2,15 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daqd.metrology.plateau import INTERRUPTED_RAMP, Kind, Plateau, PlateauDetector
 from daqd.metrology.stability import StabilityDetector, StabilityLimits
-from daqd.metrology.trend import Floats, fit_trend
+from daqd.metrology.trend import Floats, Trend, fit_trend
 
 _WINDOWS_IN_A_LOG = 25
 _FEWEST_IN_A_WINDOW = 10
@@ -112,11 +114,20 @@ def limits_from(
 
 
 def find_stable(
-    time_s: Floats, t_c: Floats, limits: StabilityLimits, plateaus: list[Plateau] | None = None
+    time_s: Floats,
+    t_c: Floats,
+    limits: StabilityLimits,
+    plateaus: Sequence[Plateau] = (),
+    *,
+    level: bool = True,
 ) -> list[StableStretch]:
-    """Runs of overlapping stable windows, off the plateaus, that are level from end to end as well."""
+    """Runs of overlapping stable windows, off the plateaus.
+
+    A slow creep or a turning point passes window by window. With `level`, each run loses its start until
+    what remains neither drifts nor bows by more than its own scatter accounts for.
+    """
     free = np.ones(len(time_s), bool)
-    for plateau in plateaus or ():
+    for plateau in plateaus:
         free &= (time_s < plateau.start_s) | (time_s > plateau.end_s)
     time_s, t_c = time_s[free], t_c[free]
 
@@ -131,21 +142,33 @@ def find_stable(
 
     stretches = []
     for start_s, end_s in spans:
-        inside = (time_s >= start_s) & (time_s <= end_s)
-        if end_s - start_s >= 1.25 * limits.window_s:
-            stretches += _level_part(time_s[inside], t_c[inside], limits)
+        inside = np.flatnonzero((time_s >= start_s) & (time_s <= end_s))
+        inside = inside[_without_spikes(t_c[inside], limits.scatter_k)]
+        while len(inside) >= 3 and np.ptp(time_s[inside]) >= (1.2 * limits.window_s if level else 0):
+            line = fit_trend(time_s[inside], t_c[inside])
+            if not level or _is_level(time_s[inside], t_c[inside], line, limits):
+                figures = (line.mean_c, line.slope_k_per_s, line.scatter_k, line.count)
+                stretches.append(StableStretch(*time_s[inside[[0, -1]]].tolist(), *figures))
+                break
+            inside = inside[1 + len(inside) // 20 :]
     return stretches
 
 
-def _level_part(time_s: Floats, t_c: Floats, limits: StabilityLimits) -> list[StableStretch]:
-    """A slow creep passes window by window. Drop the start until what remains has no more drift than one."""
-    while len(time_s) >= 3 and time_s[-1] - time_s[0] >= limits.window_s:
-        kept = np.abs(t_c - np.median(t_c)) <= 4 * limits.scatter_k  # without the spikes
-        line = fit_trend(time_s[kept], t_c[kept]) if kept.mean() > 0.9 else None
-        span_s = float(time_s[-1] - time_s[0])
-        if line and abs(line.slope_k_per_s) * span_s <= limits.slope_k_per_s * limits.window_s:
-            figures = (line.mean_c, line.slope_k_per_s, line.scatter_k, line.count)
-            return [StableStretch(float(time_s[0]), float(time_s[-1]), *figures)]
-        cut = 1 + len(time_s) // 20
-        time_s, t_c = time_s[cut:], t_c[cut:]
-    return []
+def _without_spikes(t_c: Floats, scatter_k: float) -> NDArray[np.bool_]:
+    if len(t_c) < 3:
+        return np.ones(len(t_c), bool)
+    neighbours_c = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(t_c, 1, "reflect"), 3), axis=1)
+    return np.asarray(np.abs(t_c - neighbours_c) <= 4 * scatter_k)
+
+
+def _is_level(time_s: Floats, t_c: Floats, line: Trend, limits: StabilityLimits) -> bool:
+    """A parabola's middle third lies 1.5 of its standard deviations from the mean of the outer two."""
+    first_c, middle_c, last_c = (float(third.mean()) for third in np.array_split(t_c, 3))
+    chance = 8 / math.sqrt(line.count)
+    scatter_k = min(max(line.scatter_k, limits.scatter_k / 10), limits.scatter_k / 1.5)
+    drift_k = abs(line.slope_k_per_s) * float(np.ptp(time_s))
+    bow_k = abs(middle_c - (first_c + last_c) / 2)
+    white_k = max(float(np.diff(t_c).std()) / math.sqrt(2), limits.scatter_k / 20)
+    if np.ptp(time_s) < 3 * limits.window_s and line.scatter_k > 3 * white_k:
+        return False  # too short to show that its wander leads nowhere
+    return drift_k <= (1.5 + chance) * scatter_k and bow_k <= max(1.0, chance) * scatter_k
