@@ -18,6 +18,7 @@ from daqd.records import Event, Reading, Result, State
 from daqd.rehearsal import virtual_clock
 from daqd.station_file import load_station
 from daqd.virtual_time import run_virtual
+from daqd_drivers.transcript import replay
 
 CONFIG = Path(__file__).parent.parent / "config"
 DAQD = str(Path(sys.executable).with_name("daqd"))
@@ -121,3 +122,13 @@ def simulate_on_ports(file, scenario, folder, speed=100):
         return scene
 
     return asyncio.run(main())
+
+
+def converse(driver, transcript, talk):
+    """What the async function `talk` gets from a driver that must keep exactly to the transcript."""
+
+    async def main():
+        async with replay(driver, transcript):
+            return await talk(driver)
+
+    return run_virtual(main())

@@ -127,7 +127,7 @@ class Wire:
             self._at("send", self._outgoing[0][0], self._send)
 
     def _spoil(self, due_s: float, reply: bytes, now_s: float) -> list[tuple[float, bytes]]:
-        before = []
+        before: list[tuple[float, bytes]] = []
         for fault in self.emulator.rig.faults:
             if not reply:
                 return before

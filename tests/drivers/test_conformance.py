@@ -77,7 +77,8 @@ def assert_truthful(scene, tolerance, allowance=lambda reading: 0):
 
 
 def test_every_driver_has_a_station_and_an_emulator():
-    assert {load(path).station.instruments["dut"].table.driver for path in STATIONS} == set(registered())
+    tested = {load(path).station.instruments["dut"].driver_type for path in STATIONS}
+    assert tested == {point.load() for point in registered().values()}
     assert all(emulators.load(name) for name in registered())
 
 
