@@ -76,7 +76,7 @@ class _Lobe:
     side: int
     points: list[tuple[float, float]]
 
-    @property
+    @functools.cached_property
     def depth_k(self) -> float:
         return max(distance_k for _, distance_k in self.points)
 
@@ -99,6 +99,10 @@ class _Lobe:
         """When it first was."""
         return _crossing_s(self.points[::-1], distance_k)
 
+    def return_k_per_s(self, far_k: float, near_k: float) -> float:
+        """The rate at which it came back from one distance to the other."""
+        return (far_k - near_k) / (self.recovered_s(near_k) - self.recovered_s(far_k) or math.inf)
+
     def recovered_s(self, distance_k: float) -> float:
         """When it came back this near: noise makes the first time early and the last one late."""
         deepest = max(range(len(self.points)), key=lambda i: self.points[i][1])
@@ -110,6 +114,7 @@ def read_approach(backwards: list[Block], rest: Rest) -> Approach:
     lobes = _lobes(backwards, rest)
     if not lobes:
         return Approach()
+    farthest_k = max(lobe.depth_k for lobe in lobes)
     # The approach proper is the latest lobe that is no mere swing of the one before it.
     main = 0
     while main + 1 < len(lobes) and (
@@ -121,14 +126,12 @@ def read_approach(backwards: list[Block], rest: Rest) -> Approach:
     constants_s = _time_constants(lobe, max(rest.range_k / 2, rest.scatter_k, swing_k, 1e-5))
     return Approach(
         direction=-lobe.side,
-        distance_k=max(lobe.depth_k for lobe in lobes),
+        distance_k=farthest_k,
         overshot=any(each.side != lobe.side for each in lobes[:main]),
         abruptness=constants_s[-1] / min(constants_s) if constants_s else 0.0,
         corner_s=min(constants_s, default=math.inf),
         unrounded=len(constants_s) > 2 and constants_s[0] < 0.42 * constants_s[2],
-        rate_k_per_s=0.4
-        * lobe.depth_k
-        / (lobe.left_s(lobe.depth_k / 10) - lobe.left_s(lobe.depth_k / 2) or math.inf),
+        rate_k_per_s=lobe.return_k_per_s(lobe.depth_k / 2, lobe.depth_k / 10),
         recalescence=_recalescence(lobes, rest),
     )
 
@@ -209,24 +212,26 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
         return found if clear and falling and depth_k / 2 * fall_s > 5 * fallen_k * rise_s else None
 
     above = lobes[1]
+    if above.depth_k < depth_k / 10:
+        return None  # it has only come back to where it was
     height_k = min(above.depth_k, depth_k) / 2
-    if height_k < depth_k / 20:
-        return None
-    through_s = dip.reached_s(depth_k / 2) - above.left_s(height_k)
-    # The rate of the rise over the rate at which the curve had fallen through the level.
-    fall_k_per_s = (height_k + depth_k / 2) / through_s
-    briskness = (
-        0.4 * depth_k / (dip.recovered_s(0.4 * depth_k) - dip.recovered_s(0.8 * depth_k)) / fall_k_per_s
-    )
+    fall_k_per_s = (height_k + depth_k / 2) / (dip.reached_s(depth_k / 2) - above.left_s(height_k))
+    briskness = dip.return_k_per_s(0.8 * depth_k, 0.4 * depth_k) / fall_k_per_s
     if briskness < 20:  # latent heat holds up the fall by at least this much; a wobble on a ramp does not
         found = replace(found, held_s=max(held_s, found.time_s + _LEAST_DELAY_K / fall_k_per_s))
     if found.time_s - dip.reached_s(0.95 * depth_k) > max(fall_s / 2, rise_s):
         return found if clear and briskness > 5 else None  # it had settled down there
     if briskness > 1.5:
-        return found if clear else None
-    # A damped loop comes back from an undershoot slowly, and a lightly damped one rings.
+        return (
+            found if clear or (depth_k > 6 * rest.scatter_k and len(lobes) == 2 and not rebound_k) else None
+        )
+
+    # A damped loop brakes on the way down and comes back slowly, and a lightly damped one rings.
+    earlier_k_per_s = above.return_k_per_s(min(8 * depth_k, 0.9 * above.depth_k), height_k)
+    damped = briskness * fall_k_per_s < 0.15 * max(fall_k_per_s, earlier_k_per_s)
     ringing = rebound_k > depth_k / 30 or (len(lobes) > 2 and above.duration_s < 2 * dip.duration_s)
-    # A logger's resolution may blur the dip, but not noise or ripple: those would hide the ringing too.
-    visible = clear or 3 * rest.scatter_k < depth_k < 12 * rest.scatter_k < 30 * rest.rounding_k
+    # Noise or ripple that blurs a slow rise would hide its ringing too. A logger's resolution is excused.
+    visible = clear or (briskness > 0.6 and depth_k > 6 * rest.scatter_k)
+    visible |= 3 * rest.scatter_k < depth_k < 12 * rest.scatter_k < 30 * rest.rounding_k
     visible &= above.depth_k > max(2 * depth_k, 12 * rest.scatter_k)
-    return replace(found, slow_rise_s=rise_s) if briskness > 0.2 and visible and not ringing else None
+    return replace(found, slow_rise_s=rise_s) if rise_s > 0 and visible and not (damped or ringing) else None

@@ -59,7 +59,7 @@ class Hold:
         self.rest, self.approach = rest, approach
         self.recalescence: Recalescence | None = None
         self.excursion: Excursion | None = None
-        self.ended = False
+        self.ended = self._crested = False
         self.level_c = self.recent_c = rest.level_c
         self.band_k = self.spread_k = 0.0
         self.scatter_k = rest.scatter_k
@@ -87,11 +87,11 @@ class Hold:
     @property
     def overshot(self) -> bool:
         """The curve went past its level on arriving, by little or by much."""
-        beyond_k = (
-            self.approach.direction * (block.t_c - self.level_c) - 4 * self.scatter_k / math.sqrt(block.size)
-            for block in self._bins[: len(self._bins) // 3 + 1]
-        )
-        return self.approach.overshot or max(beyond_k) > 2 * self.spread_k
+        return self.approach.overshot or self._crested
+
+    @property
+    def has_left(self) -> bool:
+        return self.excursion is not None and self.excursion.count >= 3
 
     @property
     def patience_s(self) -> float:
@@ -110,6 +110,8 @@ class Hold:
 
     def gives_way_to(self, rest: Rest) -> bool:
         """Whether a rest that overlaps this hold is a better view: sharper, or as sharp and longer."""
+        if rest.arrested and not self.rest.arrested and rest.since_s <= self.start_s:
+            return True
         if rest.scatter_k > 3 * self.scatter_k:
             return False
         if self.excursion:
@@ -186,6 +188,8 @@ class Hold:
             noise_k = max(between_k / math.sqrt(self._bin_size), within_k * 1.3)
             self.scatter_k, least_k = max(noise_k, self.rest.rounding_k), 0.0
         self.band_k = min(max(6 * self.spread_k, least_k, 1e-4), self._widest_k) + 4 * self.scatter_k
+        beyond_k = self.approach.direction * (t_c - self.level_c) - 4 * self.scatter_k / np.sqrt(size)
+        self._crested = bool(beyond_k[: len(size) // 3 + 1].max() > 2 * self.spread_k)
 
     def _stray(self, time_s: float, away_k: float) -> None:
         side = 1 if away_k > 0 else -1
@@ -201,7 +205,7 @@ class Hold:
         if waited_s <= self.patience_s or excursion.count < 3:
             excursion.early_k = excursion.furthest_k
             # A freeze that has crept out of its band is over, and must not be measured any longer.
-            self.ended |= excursion.gradual and side < 0 and excursion.count >= 3
+            self.ended |= excursion.gradual and side < 0 and self.has_left
             return
         may_be_step = excursion.furthest_k < STEP_K and (
             waited_s < 4 * self.patience_s or excursion.count < 15

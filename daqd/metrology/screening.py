@@ -41,6 +41,11 @@ class Screen:
         return self._repeats_are_rare and self._repeats >= _STUCK_REPEATS
 
     @property
+    def blur_k(self) -> float:
+        """The noise, or the rounding where that hides it."""
+        return max(self.noise_k, self.resolution_k / 2)
+
+    @property
     def grain_k(self) -> float:
         """What exact repeats may be hiding: a logger that polls faster than its meter repeats too."""
         if self._repeats < 2 or not self._changes_k:

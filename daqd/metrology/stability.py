@@ -29,10 +29,9 @@ class StabilityLimits:
             raise ValueError("the window must be positive, and no limit may be negative")
 
     def allow(self, window: Trend) -> bool:
-        if self.target_c is not None and self.tolerance_k is not None:
-            if abs(window.mean_c - self.target_c) > self.tolerance_k:
-                return False
-        return abs(window.slope_k_per_s) <= self.slope_k_per_s and window.scatter_k <= self.scatter_k
+        off_k = 0.0 if self.target_c is None else abs(window.mean_c - self.target_c)
+        near = self.tolerance_k is None or off_k <= self.tolerance_k
+        return near and abs(window.slope_k_per_s) <= self.slope_k_per_s and window.scatter_k <= self.scatter_k
 
 
 class StabilityDetector:

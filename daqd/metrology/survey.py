@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.metrology.plateau import INTERRUPTED_RAMP, Kind, Plateau, PlateauDetector
+from daqd.metrology.evidence import Evidence, Kind
+from daqd.metrology.plateau import Plateau, PlateauDetector
 from daqd.metrology.stability import StabilityDetector, StabilityLimits
 from daqd.metrology.trend import Floats, Trend, fit_trend
 
@@ -63,7 +64,7 @@ def find_plateaus(
         for pair in itertools.pairwise(plateaus)
         if pair[0].kind == pair[1].kind and abs(pair[0].value_c - pair[1].value_c) > tolerance_k
         for plateau in pair
-        if plateau.evidence == INTERRUPTED_RAMP
+        if plateau.evidence == Evidence.INTERRUPTED_RAMP
     }
     supercooled = {
         earlier.start_s
@@ -148,7 +149,7 @@ def find_stable(
             line = fit_trend(time_s[inside], t_c[inside])
             if not level or _is_level(time_s[inside], t_c[inside], line, limits):
                 figures = (line.mean_c, line.slope_k_per_s, line.scatter_k, line.count)
-                stretches.append(StableStretch(*time_s[inside[[0, -1]]].tolist(), *figures))
+                stretches.append(StableStretch(float(time_s[inside[0]]), float(time_s[inside[-1]]), *figures))
                 break
             inside = inside[1 + len(inside) // 20 :]
     return stretches
