@@ -17,12 +17,11 @@ from daqd.files.table import Table
 from daqd.files.units import UNITS, Unit, unit_named, unit_option
 from daqd.scales.curve import Array
 from daqd.scales.its90 import Its90
-from daqd.scales.scale import ZERO_CELSIUS_K, Scale
+from daqd.scales.scale import SIGNAL_KEYS, ZERO_CELSIUS_K, Scale
 from daqd.scales.thermocouple import Thermocouple
 
 UNREADABLE = "unreadable"
 
-_SIGNAL_KEYS = {"ohm": "resistance_ohm", "V": "voltage_v", "Pa": "pressure_pa"}
 _BLOCK = 10_000
 
 Record = dict[str, float | str]
@@ -57,7 +56,7 @@ class Results:
 
     def failure(self) -> str | None:
         """What to say if some value could not be converted."""
-        signal, t90_k = self.columns[_SIGNAL_KEYS[self.scale.unit]], self.columns["t90_k"]
+        signal, t90_k = self.columns[SIGNAL_KEYS[self.scale.unit]], self.columns["t90_k"]
         failed = np.flatnonzero(np.isnan(signal) | np.isnan(t90_k)).tolist()
         if not failed:
             return None
@@ -155,7 +154,7 @@ def _convert(scale: Scale, values: Array, is_temperature: NDArray[np.bool_]) -> 
     signal, t90_k = values.copy(), values + ZERO_CELSIUS_K
     signal[is_temperature] = scale.signal(t90_k[is_temperature])
     t90_k[~is_temperature] = scale.t90_k(signal[~is_temperature])
-    columns = {_SIGNAL_KEYS[scale.unit]: signal}
+    columns = {SIGNAL_KEYS[scale.unit]: signal}
     with np.errstate(over="ignore"):
         if isinstance(scale, Its90):
             columns["w"] = signal / scale.rtpw_ohm

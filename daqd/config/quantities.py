@@ -27,7 +27,7 @@ _UNITS = {
     "resistance": _prefixed("ohm", "umkM"),
     "voltage": _prefixed("V", "num"),
     "pressure": _prefixed("Pa", "hk") | {"mbar": Decimal(100), "bar": Decimal(100000)},
-    "length": _prefixed("m", "mc"),
+    "length": _prefixed("m", "numc"),
     "temperature": {"°C": Decimal(1)} | _prefixed("K", "m"),
     "temperature difference": _DIFFERENCE,
     "temperature rate": {
@@ -116,3 +116,4 @@ Length = Annotated[float, _reading("length"), NotNegative]
 Temperature = Annotated[float, _reading("temperature")]
 Difference = Annotated[float, _reading("temperature difference"), NotNegative]
 Rate = Annotated[float, _reading("temperature rate")]
+SignedDifference = Annotated[float, _reading("temperature difference")]

@@ -1,5 +1,6 @@
 """Reading TOML tables into models, and wording everything that is wrong with them."""
 
+import datetime
 import difflib
 import re
 import tomllib
@@ -76,13 +77,19 @@ class Mistakes:
     """The names declared in each section, valid or not, for tables that refer to others."""
     files: dict[str, str] = field(default_factory=dict)
     """The text of each file read, by the name that it was asked for under."""
+    today: datetime.date = field(default_factory=datetime.date.today)
+
+    def text(self, name: str) -> str:
+        """The text of a file, named relative to this one's folder."""
+        self.files[name] = read_text(self.path.parent / name, max_bytes=MAX_FILE_BYTES)
+        return self.files[name]
 
     def read(self, name: str) -> dict[str, Any]:
         """Parse a TOML file, named relative to this one's folder."""
         path = self.path.parent / name
-        self.files[name] = read_text(path, max_bytes=MAX_FILE_BYTES)
+        text = self.text(name)
         try:
-            return tomllib.loads(self.files[name])
+            return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             hint = "Text and quantities go in straight quotes; in a Windows path, write / for \\."
             raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
@@ -97,7 +104,7 @@ class Mistakes:
 
     def raise_any(self) -> None:
         if self.errors:
-            raise InputError("\n".join(self.errors))
+            raise InputError("\n".join(dict.fromkeys(self.errors)))
 
     def unknown_key(self, key: Key, known: Iterable[str]) -> str | None:
         """Report the key, and return the one that was probably meant."""
@@ -120,7 +127,12 @@ class Mistakes:
 
     def validate(self, key: Key, model: type[M], table: object) -> M | None:
         """The table as a model, or None if that cannot be had. Mistakes are collected either way."""
-        context = {"names": self.names, "folder": self.path.parent, "parse": quantities.parse}
+        context = {
+            "names": self.names,
+            "folder": self.path.parent,
+            "parse": quantities.parse,
+            "read": self.text,
+        }
         try:
             return model.model_validate(table, context=context)
         except ValidationError as failure:

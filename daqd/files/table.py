@@ -43,6 +43,7 @@ class Table:
     """A CSV, TSV, space-separated or xlsx file. Columns are counted from 0 here, and from 1 for users.
 
     `decimal` is "point" or "comma". `channel` keeps one channel's rows where a file interleaves several.
+    `text` stands in for a file that has been read already.
     Everything that was chosen or left out is told in `notes`; what cannot be settled is an InputError.
     """
 
@@ -54,13 +55,18 @@ class Table:
         decimal: str | None = None,
         sheet: str | None = None,
         channel: str | None = None,
+        text: str | None = None,
     ) -> None:
         if decimal not in _MARKS:
             raise InputError(f"--decimal takes point or comma, not {decimal!r}")
         self.source = str(path)
         self.notes: list[str] = []
         self._channel = channel
-        self._rows, separator = self._open(path, encoding, _MARKS[decimal], sheet)
+        self._rows, separator = (
+            self._open(path, encoding, _MARKS[decimal], sheet)
+            if text is None
+            else split_rows(text, self.source, _MARKS[decimal])
+        )
 
         head = self._head()
         layout = find_layout(head, self.source, separator)
@@ -202,6 +208,11 @@ class Table:
     def numbers(self, column: Column) -> Array:
         """Values as they are written, whatever their unit."""
         return read_numbers(column, self._decimal)[0]
+
+    def differences(self, column: Column, unit: Unit) -> Array:
+        """Values such as uncertainties, for which a unit has a size but no zero. `unit` is for bare ones."""
+        values, units = read_numbers(column, self._decimal)
+        return values * (np.array([(its or unit).size for its in units]) if units else unit.size)
 
     def quantities(
         self,

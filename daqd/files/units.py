@@ -8,6 +8,7 @@ from functools import lru_cache
 from daqd.errors import InputError
 from daqd.scales.curve import Real
 from daqd.scales.scale import ZERO_CELSIUS_K
+from daqd.scales.scale import Unit as SignalUnit
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ UNITS = {
         Unit("%", "ratio", 1e-2),
         Unit("ppm", "ratio", 1e-6),
     )
+}
+SIGNAL_UNITS: dict[SignalUnit, Unit] = {
+    "ohm": UNITS["ohm"],
+    "V": UNITS["V"],
+    "Pa": UNITS["Pa"],
+    "1": Unit("", "ratio"),
+    "°C": UNITS["°C"],
 }
 
 # Case is ignored, except where it tells milli from mega. The odd characters before C and F are the degree

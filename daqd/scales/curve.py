@@ -7,7 +7,7 @@ overhead for one value is many times the cost of the arithmetic.
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,10 @@ def exp(x: Real) -> Real:
     return math.exp(x) if isinstance(x, float) else np.exp(x)
 
 
+def sqrt(x: Real) -> Real:
+    return math.sqrt(x) if isinstance(x, float) else np.sqrt(x)
+
+
 def polynomial(coefficients: Sequence[float], x: Real) -> tuple[Real, Real]:
     """Σ coefficients[i]·xⁱ and its derivative, by Horner's rule."""
     value, slope = 0.0 * x, 0.0 * x
@@ -43,6 +47,25 @@ def polynomial(coefficients: Sequence[float], x: Real) -> tuple[Real, Real]:
         slope = slope * x + value
         value = value * x + coefficient
     return value, slope
+
+
+def chebyshev(coefficients: Sequence[float], x: Real) -> tuple[Real, Real]:
+    """Σ coefficients[i]·Tᵢ(x) and its derivative, by Clenshaw's recurrence."""
+    b1 = b2 = d1 = d2 = 0.0 * x
+    for coefficient in reversed(coefficients[1:]):
+        b1, b2, d1, d2 = coefficient + 2 * x * b1 - b2, b1, 2 * b1 + 2 * x * d1 - d2, d1
+    return coefficients[0] + x * b1 - b2, b1 + x * d1 - d2
+
+
+def fade(first: Formula, second: Formula, start: float, stop: float) -> Formula:
+    """A formula that passes evenly from `first` at `start` to `second` at `stop`."""
+
+    def faded(x: Real) -> tuple[Real, Real]:
+        (a, a_slope), (b, b_slope) = first(x), second(x)
+        share = (x - start) / (stop - start)
+        return a + share * (b - a), a_slope + share * (b_slope - a_slope) + (b - a) / (stop - start)
+
+    return faded
 
 
 def monotonic_until(formula: Formula, start: float, stop: float) -> float:
@@ -62,13 +85,24 @@ class Piece:
     def __init__(self, formula: Formula, low: float, high: float) -> None:
         self.formula, self.low, self.high = formula, low, high
         x = np.geomspace(low, high, _KNOTS) if low > 0 else np.linspace(low, high, _KNOTS)
-        y, slope = formula(x)
+        with np.errstate(all="ignore"):
+            y, slope = formula(x)
+        if not np.isfinite(y).all():
+            raise ValueError("the curve has no finite value somewhere in its range")
         self.sign = 1.0 if y[-1] > y[0] else -1.0
         if not (low < high and np.all(self.sign * np.diff(y) > 0) and np.all(self.sign * slope > 0)):
             raise ValueError("the curve is not monotonic, so one reading would stand for two temperatures")
         self._x, self._y = x, self.sign * y
         self._x_list: list[float] = self._x.tolist()
         self._y_list: list[float] = self._y.tolist()
+
+    @classmethod
+    def reaching(cls, formula: Formula, needed: tuple[float, float], wanted: tuple[float, float]) -> Self:
+        """Over `needed`, and on toward `wanted` for as long as the formula stays monotonic."""
+        cls(formula, *needed)
+        with np.errstate(all="ignore"):
+            ends = [monotonic_until(formula, *pair) for pair in zip(needed, wanted, strict=True)]
+        return cls(formula, *ends)
 
     def solve(self, y: float) -> float:
         """Newton's method, started from a table and held within the table's cell."""
@@ -126,6 +160,9 @@ class Curve:
             if (mine := index == i).any():
                 value[mine], slope[mine] = piece.formula(x[mine])
         return value, slope
+
+    def value(self, x: Real) -> Real:
+        return self(x)[0]
 
     def inverse(self, y: Real) -> Real:
         """The x at which the curve has the value y."""

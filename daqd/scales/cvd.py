@@ -10,7 +10,10 @@ from typing import Self
 from daqd.scales.curve import Curve, Piece
 from daqd.scales.scale import ZERO_CELSIUS_K, CurveScale, celsius_polynomial
 
-_IEC_60751 = (3.9083e-3, -5.775e-7, -4.183e-12)
+STANDARDS = {
+    "IEC 60751": (3.9083e-3, -5.775e-7, -4.183e-12),
+    "GOST 6651": (0.003969, -5.841e-07, -4.33e-12),  # its curve of α = 0.00391
+}
 _LOW_K, _HIGH_K = 73.15, 1123.15  # −200 °C and 850 °C
 _REACH_K = 50.0
 _LOWEST_K = 63.15  # platinum leaves the equation fast below its range
@@ -27,7 +30,7 @@ class CallendarVanDusen(CurveScale):
         if not 0 < r0_ohm < math.inf:
             raise ValueError(f"r0 must be a resistance above zero, not {r0_ohm} ohm")
         if a is None and b is None and c is None:
-            a, b, c = _IEC_60751
+            a, b, c = STANDARDS["IEC 60751"]
         if a is None or b is None:
             raise ValueError("give both A and B, and C for use below 0 °C; or none of them for IEC 60751")
         low_k = ZERO_CELSIUS_K if c is None else _LOW_K

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from daqd.scales.curve import Curve, Formula, Piece, Real, monotonic_until
+from daqd.scales.curve import Curve, Piece, Real, fade, monotonic_until
 from daqd.scales.fixed_points import fixed_point
 from daqd.scales.its90_reference import above_ice, below_water
 from daqd.scales.its90_subranges import COEFFICIENT_NAMES, Deviation, SubRange, sub_ranges_of
@@ -114,7 +114,7 @@ class Its90(Scale):
             stop = start + _HAND_OVER_W
             pieces[:1] = [
                 Piece(inner.formula, 1.0, start),
-                Piece(_fade(inner.formula, outer.formula, start, stop), start, stop),
+                Piece(fade(inner.formula, outer.formula, start, stop), start, stop),
                 Piece(outer.formula, stop, outer.high),
             ]
         return pieces
@@ -137,12 +137,3 @@ class Its90(Scale):
         """`wanted_k`, unless the deviation function ends before it."""
         wr_end, wr_wanted = self._wr_of_w(w_end)[0], self._reference(wanted_k)[0]
         return wanted_k if abs(wr_end - 1) >= abs(wr_wanted - 1) else self._reference.inverse(wr_end)
-
-
-def _fade(first: Formula, second: Formula, start: float, stop: float) -> Formula:
-    def faded(w: Real) -> tuple[Real, Real]:
-        (a, a_slope), (b, b_slope) = first(w), second(w)
-        share = (w - start) / (stop - start)
-        return a + share * (b - a), a_slope + share * (b_slope - a_slope) + (b - a) / (stop - start)
-
-    return faded

@@ -5,11 +5,12 @@ polynomials, which err by up to 0.06 K, are not used.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import zip_longest
 
 from daqd.scales.curve import Curve, Formula, Piece, Real, exp, monotonic_until
-from daqd.scales.scale import ZERO_CELSIUS_K, CurveScale, celsius_polynomial
+from daqd.scales.scale import ZERO_CELSIUS_K, CurveScale, celsius_polynomial, named
 from daqd.scales.thermocouple_reference import K_BUMP, REFERENCE
 
 KINDS = tuple(REFERENCE)
@@ -24,12 +25,13 @@ class Thermocouple(CurveScale):
     """The signal is in volts; `deviation_mv` is in millivolts and °C, from the constant term up."""
 
     def __init__(self, kind: str, deviation_mv: Sequence[float] = ()) -> None:
-        self.kind = _kind_named(kind)
+        self.kind = named(kind, KINDS, "a kind of thermocouple")
         self.deviation_mv = tuple(map(float, deviation_mv))
         if not all(map(math.isfinite, self.deviation_mv)):
             raise ValueError("deviation_mv must hold finite numbers")
         segments = REFERENCE[self.kind]
         formulas = [self._formula(low_c, coefficients) for low_c, _, coefficients in segments]
+        self._formulas, self._starts_k = formulas, [low_c + ZERO_CELSIUS_K for low_c, _, _ in segments]
         low_k = (_B_LOWEST_C if self.kind == "B" else segments[0][0]) + ZERO_CELSIUS_K
         edges = [high_c + ZERO_CELSIUS_K for _, high_c, _ in segments]
         high_k = edges[-1]
@@ -47,6 +49,16 @@ class Thermocouple(CurveScale):
             ) from None
         super().__init__("V", (max(low_k, edges[0]), high_k), curve)
 
+    def junction_v(self, t90_k: float) -> float:
+        """The emf to add to a reading whose reference junction is at `t90_k`, or NaN if there is none.
+
+        It is E(t90) − E(0 °C), so a deviation's constant term is left out. Type B has one from 0 °C up.
+        """
+        if not max(self._starts_k[0] - _REACH_K, _LOWEST_K) <= t90_k <= self.limits_k[1]:
+            return math.nan
+        formula = self._formulas[bisect_right(self._starts_k, t90_k, 1) - 1]
+        return formula(float(t90_k))[0] - sum(self.deviation_mv[:1]) / 1e3
+
     def _formula(self, low_c: float, reference_mv: Sequence[float]) -> Formula:
         terms_v = [(a + b) / 1e3 for a, b in zip_longest(reference_mv, self.deviation_mv, fillvalue=0.0)]
         has_bump = self.kind == "K" and low_c >= 0
@@ -61,13 +73,3 @@ class Thermocouple(CurveScale):
             return value + bump, slope + 2 * rate * distance * bump
 
         return emf
-
-
-def _kind_named(name: str) -> str:
-    def plain(text: str) -> str:
-        return "".join(filter(str.isalnum, text.upper())).removeprefix("TYPE")
-
-    for kind in KINDS:
-        if plain(kind) == plain(name):
-            return kind
-    raise ValueError(f"{name!r} is not a kind of thermocouple: choose from {', '.join(KINDS)}")
