@@ -84,8 +84,9 @@ class Sampler:
         await self._connect("sensor", 1, current_a)
         began_s = self._clock.now()
         if not self._source:
-            # Some meters turn to an input, or to a new current, only when they are next asked to read.
-            await self._read("sensor", current_a)
+            # Some meters turn to an input, or to a new current, only when they are next asked to read,
+            # and some take many seconds over that. It is known to be flowing by the time of that reading.
+            began_s = (await self._read("sensor", current_a)).time_s
         await self._clock.sleep_until(began_s + settle_s)
 
     async def _connect(self, role: Role, polarity: int, current_a: float | None) -> None:

@@ -16,6 +16,7 @@ Shape = re.Pattern[str]
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 ANY_NUMBER = re.compile(f"({NUMBER})")
+ANY_TEXT = re.compile(".+")
 SCPI_READING = re.compile(r"[+-][0-9]\.[0-9]{8}E[+-][0-9]{2}")
 OVERLOAD = 1e30
 """Instruments say 9.9E37, 9.91E37 or 1E38 when they have no number to give."""
@@ -137,6 +138,14 @@ class Line:
         if not text or not re.fullmatch("[0-9]{1,3}", text):
             raise Garbled(f"serial poll: the reply {text!r} is no status byte")
         return int(text)
+
+    async def unasked(self) -> str | None:
+        """The oldest line that the instrument has sent or holds ready of its own accord, without waiting."""
+        if (status := await self.status_byte()) is not None:
+            return (await self.query("", ANY_TEXT))[0] if status else None
+        found: list[str | None] = []
+        await self.link.exchange(Request(b"", inspect_leftovers=lambda data: found.append(_next_line(data))))
+        return found[0]
 
     async def _exchange(
         self,
