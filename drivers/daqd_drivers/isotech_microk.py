@@ -5,7 +5,7 @@ import re
 
 from daqd_drivers.capabilities import Currents, Excitation, Input, Measured
 from daqd_drivers.driver import Driver, Identity
-from daqd_drivers.errors import Timeout
+from daqd_drivers.errors import Garbled, Timeout
 from daqd_drivers.links.line import ANY_NUMBER
 from daqd_drivers.settings import Settings, Wiring
 
@@ -24,7 +24,6 @@ class MicroK(Driver[Settings]):
     currents = Currents(1e-6, 10e-3)
 
     _answers_identity = False
-    _current_a: float | None = None
 
     async def identify(self) -> Identity:
         """No reply of a microK to *IDN? is on record, so one that ignores it is known by its readings."""
@@ -43,12 +42,14 @@ class MicroK(Driver[Settings]):
                 return identity
         return Identity("microK (it gives no identity)")
 
-    async def configure(self) -> None:
-        self._current_a = None
-
     async def verify(self) -> None:
         if self._answers_identity:
             await self.verify_ieee488()
+            return
+        # All its other answers look like readings. Had a stray line been taken, the true one is yet to come.
+        await self.line.clock.sleep(_TWO_READINGS_S)
+        if (extra := await self.line.unasked()) is not None:
+            raise Garbled(f"it sent {extra[:80]!r} unasked")
 
     async def read_ratio(
         self, input: Input, reference: Input, reference_ohm: float, excitation: Excitation
@@ -66,14 +67,13 @@ class MicroK(Driver[Settings]):
         return await self.line.measure(f"MEAS:VOLT{input}?", takes_s=_LONGEST_READING_S, layout=_READING)
 
     async def set_excitation(self, input: Input, excitation: Excitation) -> None:
-        if excitation.current_a != self._current_a:
-            await self.line.write(f"CURR {excitation.current_a * 1e3:.12g}")
-            self._current_a = excitation.current_a
+        await self.line.write(f"CURR {excitation.current_a * 1e3:.12g}")
 
     async def _measure(
         self, function: str, input: Input, reference: Input, excitation: Excitation
     ) -> Measured:
-        # Sources differ on whether the query's own current field sets the current, so CURR is sent too.
+        # Sources differ on whether the query's own current field sets the current, so CURR is sent too:
+        # every time, since it gives no sign of a power cycle.
         await self.set_excitation(input, excitation)
         ohms, milliamperes = math.ceil(excitation.max_ohm), excitation.current_a * 1e3
         query = f"MEAS:{function}{input}:REF{reference}? {ohms},{milliamperes:.12g}"
