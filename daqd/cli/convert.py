@@ -1,5 +1,6 @@
 """`daqd convert`: a sensor's signal to temperature, and back."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +18,7 @@ def convert(
     values: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Ohms, or a thermocouple's millivolts, unless they carry a unit. "
+            help="Ohms, a thermocouple's millivolts, volts or pascals, unless they carry a unit. "
             "A temperature, such as 231.928C or 505.078K, is converted the other way.",
             show_default=False,
         ),
@@ -27,6 +28,12 @@ def convert(
     reverse: Annotated[
         bool, typer.Option("--reverse", help="Take bare numbers as °C, and give the signal.")
     ] = False,
+    junction: Annotated[
+        str | None, typer.Option(help="The temperature of a thermocouple's reference junction, as in 23.5C.")
+    ] = None,
+    stem: Annotated[
+        str | None, typer.Option(help="The temperature of a liquid-in-glass thermometer's emergent stem.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
     unit: table_options.Unit = None,
     decimal: table_options.Decimal = None,
@@ -46,12 +53,14 @@ def convert(
     if file is None and any(option is not None for option in (column, decimal, encoding, sheet, channel)):
         raise InputError("--column, --decimal, --encoding, --sheet and --channel need --file")
 
-    scale = load_sensor(sensor).scale
+    converter = conversions.converter(
+        load_sensor(sensor, partial(typer.echo, err=True)).scale, junction, stem
+    )
     if file is None:
-        results = conversions.of_values(scale, values or [], unit, reverse=reverse)
+        results = converter.of_values(values or [], unit, reverse=reverse)
     else:
         table = Table(file, encoding=encoding, decimal=decimal, sheet=sheet, channel=channel)
-        results = conversions.of_column(scale, table, column, unit, reverse=reverse)
+        results = converter.of_column(table, column, unit, reverse=reverse)
         for note in table.notes:
             typer.echo(note, err=True)
 
@@ -61,5 +70,5 @@ def convert(
         results.print_aligned()
     else:
         results.print_csv()
-    if failure := results.failure():
+    if failure := converter.failure(results):
         raise RunError(failure)

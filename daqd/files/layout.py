@@ -28,6 +28,7 @@ Shape = tuple[Kind, ...]
 _RULE = re.compile(r"[-=_+|:*# ]{3,}")
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|[-dmyhs:/. ]+|TS|RN|UTC|%RH", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])")
+_MISTYPED = re.compile(r"[-+−]?[\dOlI]\w*[.,]\S*")  # such as 2S.5 or 25..5, but not 101A or T1.5
 _SHORT_RUN = 10
 _LONGEST_NAME = 200
 
@@ -134,6 +135,8 @@ def _is_flawed_data(cells: list[str], shape: Shape, model: Shape) -> bool:
     """A first row with a gap or a mistyped number in it must not be taken for the header."""
     if _is_rule(cells):
         return False
+    if shape == (Kind.TEXT,) and model == (Kind.NUMBER,):
+        return bool(_MISTYPED.fullmatch(cells[0])) and 2 * sum(map(str.isdigit, cells[0])) >= len(cells[0])
     mended = tuple(
         Kind.NUMBER if kind is Kind.TEXT and re.search(r"\d[.,]\d", cell) else kind
         for kind, cell in zip(shape, cells, strict=False)

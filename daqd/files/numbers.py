@@ -125,11 +125,13 @@ def read_numbers(
 
 
 def _plain(column: Column, decimal: DecimalMark) -> Array | None:
-    """The fast way, for a column of nothing but numbers as Python writes them."""
-    if (decimal.given or decimal.shown) == "," or any("_" in cell for cell in column.cells):
+    """The fast way, for a column of nothing but numbers as Python writes them, or so with commas."""
+    has_commas = (decimal.given or decimal.shown) == ","
+    if any("_" in cell or (has_commas and ("." in cell or cell[-1:] == ",")) for cell in column.cells):
         return None
+    cells = (cell.replace(",", ".") for cell in column.cells) if has_commas else column.cells
     try:
-        return np.fromiter((float(cell or "nan") for cell in column.cells), np.float64, len(column.cells))
+        return np.fromiter((float(cell or "nan") for cell in cells), np.float64, len(column.cells))
     except ValueError:
         return None
 

@@ -57,13 +57,14 @@ def read_columns(
     remedy: str,
     labels: Sequence[str] = (),
 ) -> PointRows:
-    """No unit is assumed but the ohm, and a row that lacks a value is an error: every point counts."""
+    """No unit is guessed but the ohm, and a row that lacks a value is an error: every point counts."""
     chooser = _Chooser(table, labels, remedy)
     named = chooser.labels
     u_at = chooser.uncertainty(wanted.uncertainty)
     t_at = chooser.temperature(wanted.temperature)
-    is_stated = unit is not None
+    may_be_bare = unit == "1"
     s_at, unit = chooser.signal(wanted.signal, unit)
+    may_be_bare |= unit == "ohm" or (unit == "1" and bool(_SIGNALS["1"].fullmatch(table.name(s_at))))
     if s_at == t_at:
         raise InputError(f"{table.source}: {table.label(s_at)} cannot be both the temperature and the signal")
 
@@ -85,7 +86,7 @@ def read_columns(
         t_at, UNITS["°C"], unit_option(wanted.temperature_unit, "--temperature-unit", "temperature")
     )
     given = unit_option(wanted.signal_unit, "--unit", usual.dimension)
-    signals = values(s_at, usual, given, may_assume=unit == "ohm" or (unit == "1" and is_stated))
+    signals = values(s_at, usual, given, may_assume=may_be_bare)
     if (impossible := t90_c <= -scale.ZERO_CELSIUS_K).any():
         raise columns[t_at].error(int(np.argmax(impossible)), "the temperature is not above absolute zero")
     u_k = None if u_at is None else _differences(table, columns[u_at], u_at)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from daqd.errors import InputError
+from daqd.files.cells import BLOCK, Cells
 from daqd.files.channels import channel_column, rows_of_channel
 from daqd.files.column import Column, Row, listed, quoted, rows_at
 from daqd.files.delimited import split_rows
@@ -62,11 +63,9 @@ class Table:
         self.source = str(path)
         self.notes: list[str] = []
         self._channel = channel
-        self._rows, separator = (
-            self._open(path, encoding, _MARKS[decimal], sheet)
-            if text is None
-            else split_rows(text, self.source, _MARKS[decimal])
-        )
+        self.line_count = 0
+        self._damaged: list[int] = []
+        self._rows, separator = self._open(path, text, encoding, _MARKS[decimal], sheet)
 
         head = self._head()
         layout = find_layout(head, self.source, separator)
@@ -93,16 +92,27 @@ class Table:
         )
 
     def _open(
-        self, path: Path | str, encoding: str | None, decimal: Mark | None, sheet: str | None
+        self,
+        path: Path | str,
+        text: str | None,
+        encoding: str | None,
+        decimal: Mark | None,
+        sheet: str | None,
     ) -> tuple[Callable[[], Iterator[Row]], str]:
-        data = read_bytes(path, max_bytes=MAX_TABLE_BYTES)
-        if is_workbook(data):
-            rows, notes = read_sheet(data, self.source, sheet, decimal)
-            self.notes += notes
-            return rows.__iter__, ""
-        if sheet is not None:
-            raise InputError(f"{self.source}: --sheet is for xlsx workbooks, and this is not one")
-        return split_rows(decode(data, self.source, encoding), self.source, decimal)
+        if text is None:
+            data = read_bytes(path, max_bytes=MAX_TABLE_BYTES)
+            if is_workbook(data):
+                rows, notes = read_sheet(data, self.source, sheet, decimal)
+                self.notes += notes
+                self.line_count = rows[-1][0] if rows else 0
+                return rows.__iter__, ""
+            if sheet is not None:
+                raise InputError(f"{self.source}: --sheet is for xlsx workbooks, and this is not one")
+            text = decode(data, self.source, encoding, self._damaged)
+            if self._damaged:
+                self.notes.append(f"Took no value from {rows_at(self._damaged)} damaged by zero bytes.")
+        self.line_count = text.count("\n") + (not text.endswith("\n"))
+        return split_rows(text, self.source, decimal)
 
     def _head(self) -> list[Row]:
         stripped = ((line, [cell.strip() for cell in cells]) for line, cells in self._rows())
@@ -179,17 +189,26 @@ class Table:
         cells = [cell for cell in self.sample(beside).cells if cell]
         return beside if sum(bool(unit_named(cell)) for cell in cells) > len(cells) / 2 else None
 
-    def read(self, indices: Sequence[int]) -> dict[int, Column]:
-        """These columns and those of their units, whole, in one pass through the file."""
+    def read(
+        self, indices: Sequence[int], advance: Callable[[int], None] = lambda _: None
+    ) -> dict[int, Column]:
+        """These columns and those of their units, whole, in one pass. `advance` is told the line reached."""
         wanted = {*indices, *(beside for i in indices if (beside := self.unit_column(i)) is not None)}
         labels = {i: self.sample(i) for i in range(len(self.kinds)) if i not in indices}
         channel = channel_column(labels, self._channel, self.source)
-        cells_of: dict[int, list[str]] = {i: [] for i in (wanted if channel is None else {*wanted, channel})}
+        packed = {i: Cells() for i in (wanted if channel is None else {*wanted, channel})}
         lines = array("q")
-        for line, cells in self._body(self._key in indices):
-            lines.append(line)
-            for i, column in cells_of.items():
-                column.append(cells[i].strip() if i < len(cells) else "")
+        body, before = self._body(self._key in indices), -1
+        while len(lines) > before:
+            before, block = len(lines), {i: list[str]() for i in packed}
+            for line, cells in islice(body, BLOCK):
+                lines.append(line)
+                for i, column in block.items():
+                    column.append(cells[i].strip() if i < len(cells) else "")
+            for i, column in block.items():
+                packed[i].add_block(column)
+            advance(lines[-1] if lines else 0)
+        cells_of: dict[int, Sequence[str]] = dict(packed)
         if not lines:
             raise InputError(f"{self.source}: found no row of data; {' '.join(self.notes)}")
         if len(self.kinds) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
@@ -202,7 +221,7 @@ class Table:
             if len(keep) < len(lines):
                 self.notes.append(f"Channel {self._channel!r} has {len(keep)} of the {len(lines)} rows.")
                 lines = array("q", (lines[row] for row in keep))
-                cells_of = {i: [column[row] for row in keep] for i, column in cells_of.items()}
+                cells_of = {i: [whole[row] for row in keep] for i, whole in cells_of.items()}
         return {i: self._column(i, cells_of[i], lines) for i in wanted}
 
     def numbers(self, column: Column) -> Array:

@@ -49,11 +49,12 @@ def read_bytes(path: Path | str, *, max_bytes: int) -> bytes:
     return bytes(data)
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> str:
+def decode(data: bytes, source: str, encoding: str | None = None, damaged: list[int] | None = None) -> str:
     """Decode by the byte-order mark, else as `encoding`, else as UTF-16, UTF-8 or Windows-1252.
 
     The Windows code pages agree on digits, the degree sign and micro, so taking the Western one for another
-    can garble a name but never a number.
+    can garble a name but never a number. Given `damaged`, a few lines with zero bytes in them are emptied
+    and listed there, where otherwise they would refuse the file.
     """
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
@@ -69,10 +70,24 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if damaged is not None and "\x00" in text:
+        text = _without_zeros(text, damaged)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{source}: not a text file (line {line} holds the byte {ord(control[0]):#04x})")
     return text
+
+
+def _without_zeros(text: str, damaged: list[int]) -> str:
+    """A power cut leaves zeros in place of whole rows, and what stands on either side of them is no row."""
+    lines = text.split("\n")
+    found = [i for i, line in enumerate(lines) if "\x00" in line]
+    if found[0] == 0 or len(found) > 1 + len(lines) // 100:
+        return text
+    for i in found:
+        lines[i] = ""
+    damaged += (i + 1 for i in found)
+    return "\n".join(lines)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

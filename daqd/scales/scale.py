@@ -198,9 +198,14 @@ def checked_span(span_k: Span) -> Span:
     return span_k
 
 
+def usual_zero(span_k: Span) -> tuple[float, str]:
+    """Cryogenic spans are spoken of in kelvins, and the rest in degrees Celsius."""
+    return (0.0, "K") if span_k[0] < 60 else (ZERO_CELSIUS_K, "°C")
+
+
 def worded(span_k: Span) -> str:
-    """Such as "from 0 °C to 420 °C", or in kelvins for a cryogenic span."""
-    zero, unit = (0.0, "K") if span_k[0] < 70 else (ZERO_CELSIUS_K, "°C")
+    """Such as "from 0 °C to 420 °C"."""
+    zero, unit = usual_zero(span_k)
     return "from {:.7g} {unit} to {:.7g} {unit}".format(*(round(t - zero, 9) for t in span_k), unit=unit)
 
 

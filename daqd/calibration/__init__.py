@@ -1,0 +1,1 @@
+"""From calibration points to a sensor file: the work of `daqd fit`."""
