@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Mapping
-from typing import cast
+from typing import NamedTuple, cast
 
 from daqd.config.plan import Plan
 from daqd.metrology.leg import ImpossibleLeg, Leg, Role, Sample, reduce_leg
@@ -23,6 +23,15 @@ from daqd_drivers.errors import InstrumentError, NoReading
 from daqd_drivers.instrument import Instrument
 
 RESTORE_DEADLINE_S = 5.0
+
+
+class _Selected(NamedTuple):
+    """Where a meter's own current has been left flowing."""
+
+    input: Input
+    route: list[Input]
+    current_a: float | None
+    max_ohm: float
 
 
 class Sampler:
@@ -51,8 +60,12 @@ class Sampler:
         """Measure at one current, adding each sample to `samples` as it comes."""
         plan = self._plan
         # A source's current flows through all that is in series; a meter's only through what is selected.
-        warmed = current_a if self._source else (plan.input, plan.table.route, current_a)
+        warmed = (
+            current_a if self._source else _Selected(plan.input, plan.table.route, current_a, self._max_ohm)
+        )
         rerouted = self._scanner and not self._source and self._scanner.left_as != plan.table.route
+        if rerouted and plan.recipe.quantity != "voltage":
+            await self._lower_current(current_a or 0.0)
         if settle_s and (self._exciter.left_as != warmed or rerouted):
             self._exciter.left_as = None
             await self._warm(current_a, settle_s)
@@ -79,6 +92,19 @@ class Sampler:
             async with asyncio.timeout(RESTORE_DEADLINE_S):
                 await self._exciter.connect()
                 await self._excite(self._plan.current_a or 0.0)
+
+    async def _lower_current(self, current_a: float) -> None:
+        """Before the relays move, or this sensor would be sent the last one's larger current."""
+        last, driver = self._meter.left_as, self._meter.driver
+        if isinstance(last, _Selected):
+            # Where the current cannot be set, it is a higher range that lowers it.
+            settable = getattr(driver, "currents", None)
+            if current_a >= (last.current_a or 0.0) if settable else self._max_ohm <= last.max_ohm:
+                return
+        if isinstance(driver, Exciter):
+            self._meter.left_as = None
+            with contextlib.suppress(NoReading):  # it may have to measure, with nothing on its input
+                await self._excite(current_a)
 
     async def _warm(self, current_a: float | None, settle_s: float) -> None:
         await self._connect("sensor", 1, current_a)

@@ -116,9 +116,10 @@ class InstrumentSetup:
     @property
     def station_on_bus(self) -> object:
         """What tells it from others on the same port, or None if it expects the port to itself."""
-        return (
-            self.table.prologix if self.table.prologix is not None else getattr(self.settings, "unit", None)
-        )
+        if self.table.prologix is not None:
+            return self.table.prologix
+        unit = getattr(self.settings, "unit", None)
+        return unit if isinstance(unit, int) else None  # a meter's unit may be its ohms or volts
 
     def __str__(self) -> str:
         return f"{self.name} ({self.table.driver})"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from daqd.config.channels import Cell, ChannelTable, Commutation
 from daqd.config.instruments import InstrumentSetup
@@ -106,7 +106,7 @@ class Planner:
         quantity = self._quantity()
         if not quantity:
             return None
-        input = self._input("input", table.input, self._meter.inputs)
+        input = self._input("input", table.input, self._meter.inputs, quantity)
         reference_input = self._reference_input(quantity, input)
         reversal = self._reversal(quantity)
         self._check_routes(reversal)
@@ -163,18 +163,24 @@ class Planner:
             )
         elif isinstance(meter, Voltmeter):
             self._error(
-                "source", f"missing; {self._setup} is a voltmeter, so a resistance needs a current source"
+                "source",
+                f"missing; {self._setup} is a voltmeter, so a resistance needs a current source"
+                + self._why("resistance"),
             )
         else:
             self._error("instrument", f"{self._setup} measures neither resistance nor voltage")
         return None
 
-    def _input(self, key: str, given: Input | None, possible: Collection[Input]) -> Input | None:
-        if given is None and len(possible) == 1:
-            return next(iter(possible))
+    def _input(
+        self, key: str, given: Input | None, possible: Collection[Input], quantity: Quantity
+    ) -> Input | None:
+        if given is None:
+            given = next(iter(possible)) if len(possible) == 1 else self._meter.default_input
         if given not in possible:
             found = "missing" if given is None else f"{given!r} is not possible"
             self._error(key, f"{found}; {self._setup} has {listed(possible)}")
+        elif quantity == "resistance" and (why := self._meter.cannot_read_resistance(given)):
+            self._error(key, f"{self._setup} cannot read a resistance on {given}: {why}")
         return given
 
     def _reference_input(self, quantity: Quantity, input: Input | None) -> Input | None:
@@ -182,7 +188,7 @@ class Planner:
         if not table.reference:
             return None
         possible = self._meter.reference_inputs if quantity == "ratio" else self._meter.inputs
-        reference = self._input("reference.input", table.reference.input, possible)
+        reference = self._input("reference.input", table.reference.input, possible, quantity)
         rerouted = (
             quantity != "ratio" and table.reference.route and set(table.reference.route) != set(table.route)
         )
@@ -232,6 +238,9 @@ class Planner:
         if not isinstance(scanner, Scanner):
             self._error("scanner", f"{setup} is no scanner")
             return
+        if table.scanner == table.instrument:
+            self._error("scanner", f"{setup} switches its own inputs; name the card's channel as the input")
+            return
         if not table.route:
             self._error("route", f"missing; list the relays of {setup} that connect this sensor")
         elif reversal and set(routes["commutation.route"]) == set(table.route):
@@ -239,6 +248,8 @@ class Planner:
         for key, route in routes.items():
             if wrong := [relay for relay in route if relay not in scanner.relays]:
                 self._error(key, f"{setup} has no relay {wrong[0]!r}; it has {listed(scanner.relays)}")
+            elif route and (why := scanner.cannot_close(route)):
+                self._error(key, f"{setup} cannot close {listed(route)}: {why}")
 
     def _currents(self) -> tuple[float | None, float | None]:
         table, giver = self._table, self._instruments[self._table.source or self._table.instrument]
@@ -304,22 +315,13 @@ class Planner:
             )
 
 
-def check_together(mistakes: Mistakes, plans: Mapping[str, Plan]) -> None:
+def check_together(
+    mistakes: Mistakes, plans: Mapping[str, Plan], instruments: Mapping[str, InstrumentSetup]
+) -> None:
     """What only shows when the channels are seen side by side."""
-    taken: dict[tuple[str, Input, str | None, frozenset[Input]], tuple[str, str]] = {}
+    _check_connections(mistakes, [end for plan in plans.values() for end in _ends(plan)], instruments)
     for plan in plans.values():
         table, key = plan.table, ("channels", plan.name)
-        ends = [("input", plan.input, table.route, table.sensor)]
-        if table.reference and plan.reference_input is not None:
-            ends.append(("reference", plan.reference_input, table.reference.route, table.reference.resistor))
-        for what, input, route, part in ends:
-            place = (table.instrument, input, table.scanner if route else None, frozenset(route))
-            other_part, other_channel = taken.setdefault(place, (part, plan.name))
-            if other_part != part:
-                mistakes.error(
-                    (*key, what),
-                    f"channel {other_channel} has {other_part} on input {input} of {table.instrument}",
-                )
         _check_max_current(mistakes, plan, plans)
         sharers = [other for other in plans.values() if _interrupts(other, plan)]
         if sharers and table.settle is None and not table.self_heating and plan.sensor.scale.unit == "ohm":
@@ -328,6 +330,56 @@ def check_together(mistakes: Mistakes, plans: Mapping[str, Plan]) -> None:
                 f"not given, but the current goes to {sharers[0].name} between readings; "
                 'say how long the self-heating takes to settle, as in "30 s"',
             )
+
+
+class _End(NamedTuple):
+    """One way from a sensor or a standard resistor to a meter."""
+
+    channel: str
+    key: str
+    part: str
+    meter: str
+    input: Input
+    scanner: str | None
+    route: frozenset[Input]
+
+    def clashes_with(self, other: "_End") -> bool:
+        """Whether the input would see both at once. A scanner leaves its last route closed."""
+        if (self.meter, self.input) != (other.meter, other.input) or self.part == other.part:
+            return False
+        return self.scanner != other.scanner or self.route <= other.route or other.route <= self.route
+
+
+def _ends(plan: Plan) -> list[_End]:
+    table = plan.table
+    ways = [("input", table.sensor, plan.input, table.route)]
+    if plan.commutation.route:
+        ways.append(("commutation", table.sensor, plan.input, plan.commutation.route))
+    if table.reference and plan.reference_input is not None:
+        ways.append(("reference", table.reference.resistor, plan.reference_input, table.reference.route))
+    return [
+        _End(
+            plan.name, key, part, table.instrument, input, table.scanner if route else None, frozenset(route)
+        )
+        for key, part, input, route in ways
+    ]
+
+
+def _check_connections(
+    mistakes: Mistakes, ends: list[_End], instruments: Mapping[str, InstrumentSetup]
+) -> None:
+    for number, end in enumerate(ends):
+        if other := next(filter(end.clashes_with, ends[:number]), None):
+            through = f", through {other.scanner}" if other.scanner else ""
+            mistakes.error(
+                ("channels", end.channel, end.key),
+                f"channel {other.channel} has {other.part} on input {end.input} of {end.meter}{through}",
+            )
+    for name, setup in instruments.items():
+        inputs = {end.input for end in ends if end.meter == name}
+        relays = {relay for end in ends if end.scanner == name for relay in end.route}
+        if why := setup.new_driver().cannot_combine(inputs, relays):
+            mistakes.error(("instruments", name), why)
 
 
 def _interrupts(other: Plan, plan: Plan) -> bool:

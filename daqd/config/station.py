@@ -139,6 +139,6 @@ def read_station(mistakes: Mistakes, document: dict[str, Any]) -> Station:
         ).plan()
 
     channels = read_section(mistakes, document, "channels", read_channel)
-    check_together(mistakes, channels)
+    check_together(mistakes, channels, instruments)
     table = table or StationTable(name="unnamed")
     return Station(mistakes.path, table, mqtt or MqttTable(), instruments, resistors, sensors, channels)

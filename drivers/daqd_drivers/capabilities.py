@@ -84,7 +84,7 @@ class RatioMeter(Protocol):
 
 @runtime_checkable
 class Exciter(Protocol):
-    """Every meter that has `currents` is one of these."""
+    """Every meter that has `currents` is one of these, and so may be one whose current follows its range."""
 
     async def set_excitation(self, input: Input, excitation: Excitation) -> None:
         """Make this the current that flows, without measuring if that can be avoided."""
@@ -111,6 +111,9 @@ class CurrentSource(Protocol):
 class Scanner(Protocol):
     @property
     def relays(self) -> Collection[Input]: ...
+
+    def cannot_close(self, relays: Sequence[Input]) -> str | None:
+        """Why these of its relays cannot make one route, if that is so."""
 
     async def route(self, relays: Sequence[Input]) -> None:
         """Open every relay, then close these. Returns once the instrument has acted."""

@@ -2,11 +2,13 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, ClassVar, Generic, TypeVar
 
+from daqd_drivers.capabilities import Input
 from daqd_drivers.errors import WrongInstrument
 from daqd_drivers.links.line import Line
 from daqd_drivers.settings import Settings, Wiring
@@ -34,12 +36,22 @@ class Driver(ABC, Generic[S]):
     reverses_itself: ClassVar[bool] = False
     """Its resistance readings are free of thermal emf, being made with AC or with its own reversal."""
     lacks: ClassVar[dict[str, str]] = {}
-    """Why a user cannot have "current", "ratio" or "voltage" from it, where that needs explaining."""
+    """Why a user cannot have "current", "ratio", "resistance" or "voltage" from it, if that needs saying."""
+    default_input: ClassVar[Input | None] = None
+    """The input that is meant when a channel names none."""
 
     line: Line
 
     def __init__(self, settings: S) -> None:
         self.settings = settings
+
+    def cannot_read_resistance(self, input: Input) -> str | None:
+        """Why this input, though it exists, will not do for a resistance."""
+        return None
+
+    def cannot_combine(self, inputs: Collection[Input], relays: Collection[Input]) -> str | None:
+        """Why one station cannot use all these of its inputs and relays."""
+        return None
 
     @abstractmethod
     async def identify(self) -> Identity:

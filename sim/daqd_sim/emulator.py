@@ -112,6 +112,8 @@ class Emulator(ABC):
     def terminal(self, input: Input) -> Terminal | None:
         """What is on an input now. None is an open circuit, an overload, or two things at once."""
         found = [each for each in self.rig.terminals if each.input == input and each.connected]
+        if len(found) > 1:  # a reversed route may be the normal one and a reversing relay
+            found = [a for a in found if not any(a.part is b.part and a.route < b.route for b in found)]
         if len(found) != 1 or self.suffers("overload") or self.suffers("open_sensor", found[0].part.name):
             return None
         return found[0]

@@ -33,7 +33,14 @@ class Line:
         self._adapter = adapter
         self._free_s = 0.0
         self._guards: dict[Hashable, LayoutGuard] = {}
+        self.remeasured = 0
+        """How many numbers it has doubted, and asked for again."""
         link.users += 1
+
+    @property
+    def on_bus(self) -> bool:
+        """GPIB or its like, as against a serial line or a socket that may lead to one."""
+        return bool(self._adapter) or not self.link.streams
 
     async def reopen(self) -> None:
         await self.link.reopen()
@@ -44,6 +51,10 @@ class Line:
     async def drain(self, quiet_s: float = QUIET_S) -> None:
         if not self.wiring.chatty:  # which may never be quiet, and whose stale lines do no harm
             await self.link.drain(quiet_s)
+
+    async def require_silence(self) -> None:
+        """Raise if anything has come that was not asked for."""
+        await self.link.exchange(Request(b"", inspect_leftovers=self._inspect_leftovers))
 
     async def write(self, *commands: str) -> None:
         """Send commands that have no reply, each on a line of its own."""
@@ -95,20 +106,23 @@ class Line:
         takes_s: float = 0.0,
         layout: Shape | None = None,
         source: Hashable = None,
+        busy_s: float = 0.0,
     ) -> tuple[re.Match[str], float]:
         """A timed query whose first group is a number that has lost no byte. It may be sent more than once.
 
         `layout` is the number's fixed-width form, where that is documented. Otherwise `source` tells apart
         the inputs that one command reads, since each has a layout of its own to be learned.
+        `busy_s` is the least that the instrument will take, for which a shared adapter is left to the others.
         """
         key = layout or (command, source)
         guard = self._guards.get(key) or self._guards.setdefault(key, LayoutGuard(layout))
         for _ in range(_MEASURING_ATTEMPTS):
-            match, time_s = await self.timed_query(command, shape, takes_s=takes_s)
+            match, time_s = await self._slow_query(command, shape, takes_s, busy_s)
             if abs(float(match[1])) >= OVERLOAD:
                 raise NoReading("overload", f"overload or open input ({match[1]})")
             if guard.accepts(match[1]):
                 return match, time_s
+            self.remeasured += 1
         raise Garbled(f"{command}: replies such as {match[0]!r} have lost or gained a character")
 
     async def measure(
@@ -146,6 +160,17 @@ class Line:
         found: list[str | None] = []
         await self.link.exchange(Request(b"", inspect_leftovers=lambda data: found.append(_next_line(data))))
         return found[0]
+
+    async def _slow_query(
+        self, command: str, shape: Shape, takes_s: float, busy_s: float
+    ) -> tuple[re.Match[str], float]:
+        if not (busy_s and self._adapter and self.link.users > 1):
+            return await self.timed_query(command, shape, takes_s=takes_s)
+        await self.write(command)
+        asked_s = self.clock.now()
+        await self.clock.sleep(busy_s)
+        match = await self.query("", shape, takes_s=takes_s - busy_s)
+        return match, (asked_s + self.clock.now()) / 2
 
     async def _exchange(
         self,

@@ -1,5 +1,6 @@
 """What an instrument's inputs see: elements, leads, thermal emfs, and the relays in between."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -39,9 +40,16 @@ class Part:
         self.element.carry(time_s, current_a)
 
 
-@dataclass
+@dataclass(eq=False)
 class Relays:
     closed: set[Input] = field(default_factory=set)
+    listeners: list[Callable[[float], None]] = field(default_factory=list)
+    """Told the time of each change: a meter's current follows the relays."""
+
+    def switch(self, time_s: float, closed: Iterable[Input]) -> None:
+        self.closed = set(closed)
+        for listener in self.listeners:
+            listener(time_s)
 
 
 @dataclass
