@@ -20,6 +20,8 @@ class Recalescence:
     lowest_c: float
     held_s: float = -math.inf
     """A rise that falls back before this time was only a hump, like the liquidus of an alloy."""
+    fall_k_per_s: float = math.inf
+    """Through the lower half of the dip."""
     slow_rise_s: float | None = None
     """If the rise was slower than the fall, and so could be a controller's, the time of its middle half."""
 
@@ -61,11 +63,16 @@ class Approach:
         return self.abruptness > (4 if self.unrounded and not self.overshot else 8)
 
     def sharpened_by(self, earlier: "Approach") -> "Approach":
-        """The history coarsens with age, so an earlier look may have seen the same corner better."""
-        if earlier.direction != self.direction or earlier.abruptness <= self.abruptness:
-            return self
+        """The history coarsens with age, so an earlier look may have seen the same corner or dip better."""
+        best = (
+            earlier if earlier.direction == self.direction and earlier.abruptness > self.abruptness else self
+        )
         return replace(
-            self, abruptness=earlier.abruptness, corner_s=earlier.corner_s, unrounded=earlier.unrounded
+            self,
+            abruptness=best.abruptness,
+            corner_s=best.corner_s,
+            unrounded=best.unrounded,
+            recalescence=self.recalescence or earlier.recalescence,
         )
 
 
@@ -90,6 +97,12 @@ class _Lobe:
         depth_k = self.depth_k
         far = (away_k > depth_k / 2 for _, away_k in self.points if not depth_k / 4 < away_k <= depth_k / 2)
         return sum(is_far for is_far, _ in itertools.groupby(far)) == 1
+
+    @property
+    def is_deepening(self) -> bool:
+        """From its first point to its deepest, it never came much nearer than it began."""
+        aways_k = [away_k for _, away_k in self.points]
+        return min(aways_k[aways_k.index(self.depth_k) :]) > 0.8 * aways_k[-1]
 
     def left_s(self, distance_k: float) -> float:
         """When the curve was last this far away."""
@@ -192,6 +205,8 @@ def _is_overshoot(lobe: _Lobe, earlier: _Lobe) -> bool:
 def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     """Tell a supercool from a controller's undershoot, a cold thermometer, and a set point raised again."""
     rebound_k = 0.0
+    if len(lobes) > 2 and lobes[0].side < 0 and lobes[0].depth_k < lobes[2].depth_k / 500:
+        lobes = lobes[1:]
     if lobes[0].side > 0:
         rebound_k, lobes = lobes[0].depth_k, lobes[1:]
     if not lobes or not _SUPERCOOLS_K[0] < lobes[0].depth_k < _SUPERCOOLS_K[1]:
@@ -201,14 +216,15 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     # If the curve has been below before, this may be the crest of a cycle, which is no longer than its dip.
     cycle_s = min(dip.duration_s, lobes[1].duration_s + lobes[2].duration_s) if len(lobes) > 2 else 0.0
     held_s = dip.left_s(depth_k / 4) + max(7 * rise_s, 2 * cycle_s)
-    found = Recalescence(dip.left_s(0.95 * depth_k), rest.level_c - depth_k, held_s)
+    late_k_per_s = 0.45 * depth_k / (dip.reached_s(0.95 * depth_k) - dip.reached_s(depth_k / 2) or math.inf)
+    found = Recalescence(dip.left_s(0.95 * depth_k), rest.level_c - depth_k, held_s, late_k_per_s)
     clear = depth_k > 12 * rest.scatter_k and rebound_k < depth_k / 5 and dip.is_single
 
     fall_s = dip.reached_s(0.95 * depth_k) - dip.points[-1][0]
     if len(lobes) == 1:
         # Never seen above the level: the record must begin in the supercool, and still falling.
         fallen_k = depth_k - dip.points[-1][1]
-        falling = 12 * rest.scatter_k < fallen_k < 0.9 * depth_k
+        falling = dip.is_deepening and 12 * rest.scatter_k < fallen_k < 0.9 * depth_k
         return found if clear and falling and depth_k / 2 * fall_s > 5 * fallen_k * rise_s else None
 
     above = lobes[1]
@@ -217,8 +233,9 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     height_k = min(above.depth_k, depth_k) / 2
     fall_k_per_s = (height_k + depth_k / 2) / (dip.reached_s(depth_k / 2) - above.left_s(height_k))
     briskness = dip.return_k_per_s(0.8 * depth_k, 0.4 * depth_k) / fall_k_per_s
-    if briskness < 20:  # latent heat holds up the fall by at least this much; a wobble on a ramp does not
-        found = replace(found, held_s=max(held_s, found.time_s + _LEAST_DELAY_K / fall_k_per_s))
+    # Latent heat holds up the fall for a good while. After a wobble or a sawtooth it goes on at once.
+    delay_k = max(depth_k / 2, _LEAST_DELAY_K if briskness < 20 else 0.0)
+    found = replace(found, held_s=max(held_s, found.time_s + delay_k / fall_k_per_s))
     if found.time_s - dip.reached_s(0.95 * depth_k) > max(fall_s / 2, rise_s):
         return found if clear and briskness > 5 else None  # it had settled down there
     if briskness > 1.5:

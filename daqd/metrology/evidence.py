@@ -90,7 +90,9 @@ def by_named_point(hold: Hold, setting: Setting, noise_k: float) -> Verdict | No
 
     # A cell never overshoots a melt. Before a freeze it may, but then the corner must leave no doubt.
     longest_s = setting.response_s if not hold.overshot else setting.response_s / 2 * (approach.direction < 0)
-    sudden = approach.abruptness > 2.5 and approach.corner_s < min(longest_s, hold.duration_s / 20)
+    if approach.abruptness < 2.5:  # as when a hole in the readings hides part of the approach
+        longest_s *= 2 / 3
+    sudden = approach.abruptness > 1.5 and approach.corner_s < min(longest_s, hold.duration_s / 20)
     if sudden and (blind or side == approach.direction):
         return Verdict(_KINDS[approach.direction], Evidence.SUDDEN_ARREST)
     return None

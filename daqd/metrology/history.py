@@ -15,6 +15,7 @@ _WINDOWS_OF_READINGS = (*_WINDOWS, (3, 100.0))
 # Three readings can agree by chance, so they must be far apart and follow a move that is no noise.
 _SPARSE_S = 40.0
 _SPARSE_K = 0.3
+_SPARSE_MELT_K = 0.5e-3
 
 # With no approach to compare with, flat has to be an absolute notion: about 1 mK a minute, for two minutes.
 _STILL_K_PER_S = 20e-6
@@ -97,15 +98,18 @@ class History:
             before = start << scale
         return curve
 
-    def rest(self, resolution_k: float) -> Rest | None:
-        """The longest rest shown by the curves that the latest reading has added to."""
+    def rest(self, resolution_k: float, *, drive: int = 0) -> Rest | None:
+        """The longest rest shown by the curves that the latest reading has added to.
+
+        `drive` is the side on which a furnace stands apart, which makes even three level readings remarkable.
+        """
         for scale in reversed(range(min(_SCALES, (self._count & -self._count).bit_length()))):
             for width, contrast in _WINDOWS if scale else _WINDOWS_OF_READINGS:
-                if rest := self._rest(scale, width, contrast, resolution_k):
+                if rest := self._rest(scale, width, contrast, resolution_k, drive):
                     return rest
         return None
 
-    def _rest(self, scale: int, width: int, contrast: float, resolution_k: float) -> Rest | None:
+    def _rest(self, scale: int, width: int, contrast: float, resolution_k: float, drive: int) -> Rest | None:
         means_c, blocks = self._means_c[scale], self._blocks[scale]
         if len(means_c) < width:
             return None
@@ -116,10 +120,12 @@ class History:
         before_s = blocks[-width].time_s - blocks[-min(len(blocks), 2 * width)].time_s
         # A change that a gap in the readings has given time for counts only in proportion.
         arrested = approach_k * min(1.0, 2 * span_s / (before_s or span_s)) > contrast * range_k
-        still = width > 3 and span_s >= _STILL_S and range_k <= _STILL_K_PER_S * span_s
-        if width == 3 and (span_s < _SPARSE_S or approach_k < _SPARSE_K):
+        still = (width > 3 or drive != 0) and span_s >= _STILL_S and range_k <= _STILL_K_PER_S * span_s
+        if width == 3 and not still and (span_s < _SPARSE_S or approach_k < _SPARSE_K):
             return None
-        if not (arrested or still) or _is_settling(blocks[-width:]):
+        # A melt never stops rising, and one of a few readings would be over before that was told from a tail.
+        negligible_k = _SPARSE_MELT_K if width == 3 and drive > 0 else _NEGLIGIBLE_K
+        if not (arrested or still) or _is_settling(blocks[-width:], negligible_k):
             return None
 
         level_c = math.fsum(window_c[width // 3 :]) / (width - width // 3)
@@ -128,11 +134,11 @@ class History:
         rounding_k = resolution_k / math.sqrt(12)
         scatter_k = max(math.sqrt(squares_k2 / ((width << scale) - 1)), rounding_k)
         if width == 3:
-            scatter_k = max(scatter_k, approach_k / 500)
+            scatter_k = max(scatter_k, approach_k / 500, _SPARSE_K / 500)
         return Rest(window[0].time_s, level_c, range_k, scatter_k, rounding_k, approach_k, arrested)
 
 
-def _is_settling(window: list[Block]) -> bool:
+def _is_settling(window: list[Block], negligible_k: float) -> bool:
     """An exponential tail has any contrast one likes, so see what it has still to go.
 
     If the slope falls by a factor r from one third of the window to the next, and the last step was d,
@@ -144,5 +150,5 @@ def _is_settling(window: list[Block]) -> bool:
         return False
     ratio = (c.t_c - b.t_c) / (c.time_s - b.time_s) * (b.time_s - a.time_s) / (b.t_c - a.t_c)
     if ratio > 0.6:
-        return third == 1 and abs(c.t_c - a.t_c) > 25 * _NEGLIGIBLE_K
-    return abs(c.t_c - b.t_c) * ratio / (1 - ratio) > _NEGLIGIBLE_K
+        return third == 1 and abs(c.t_c - a.t_c) > 25 * negligible_k
+    return abs(c.t_c - b.t_c) * ratio / (1 - ratio) > negligible_k

@@ -145,8 +145,11 @@ class Hold:
     def curve(self) -> Curve:
         """The hold without the rounding at its two ends."""
         time_s, t_c, size, _ = np.array(self._bins).T
-        limit_k = np.maximum(3 * self.spread_k, 3 * self.scatter_k / np.sqrt(size))
-        near = np.flatnonzero(np.abs(t_c - self.level_c) <= limit_k)
+        # A domed plateau, like a eutectic's, has a spread that is mostly rounding already.
+        reach_k = min(3 * self.spread_k, max(1.5 * self.spread_k, 5 * STEP_K))
+        near = np.flatnonzero(
+            np.abs(t_c - self.level_c) <= np.maximum(reach_k, 3 * self.scatter_k / np.sqrt(size))
+        )
         kept = slice(near[0], near[-1] + 1 if self.ended else None) if len(near) > 2 else slice(None)
         start_s = self.start_s if not kept.start else time_s[kept][0]
         end_s = self.last_s if kept.stop in (None, len(t_c)) else time_s[kept][-1]

@@ -171,9 +171,9 @@ class PlateauDetector:
             self._hold, self._watch.recalescence, self.phase = None, None, Phase.UNKNOWN
         elif readings:
             self.phase = self._phase()
-        elif self.phase is Phase.SUPERCOOL and self._setting.is_named(t_c) and t_c > self._t_c + 1.0:
+        elif self.phase is Phase.SUPERCOOL and self._watch.is_leap(t_c):
             # The screen is waiting for the next reading, but a spike would hardly land on the very point.
-            self._watch.leapt, self.phase = True, Phase.RECALESCENCE
+            self.phase = Phase.RECALESCENCE
         return self.phase
 
     def finish(self) -> None:
@@ -203,7 +203,7 @@ class PlateauDetector:
             return
         if self._screen.suspect or not self._screen.resolution_k:
             return
-        if rest := self._history.rest(self._screen.grain_k):
+        if rest := self._history.rest(self._screen.grain_k, drive=self._setting.drive):
             self._come_to_rest(rest)
         if self._hold:
             self._judge(self._hold)
@@ -266,16 +266,23 @@ class PlateauDetector:
         found, setting = hold.approach.recalescence, self._setting
         if not found or (self._solid and self._froze_at(hold.level_c)):
             return None
+        if self._finding and found.time_s < self._finding.hold.last_s:
+            return None
         below = setting.drive if found.slow_rise_s else setting.furnace_side(hold.level_c)
         if setting.furnace_c is not None and below >= 0:
             return None
         fell_back = hold.rest.level_c - hold.recent_c > (hold.rest.level_c - found.lowest_c) / 4
-        due = hold.last_s >= found.held_s
-        if fell_back or (
-            due and found.rebounded(self._history.backwards(), hold.level_c, self._screen.blur_k)
-        ):
+        if fell_back or (hold.last_s >= found.held_s and self._did_not_hold(hold, found)):
             hold.approach = replace(hold.approach, recalescence=None, overshot=True)
         return hold.approach.recalescence
+
+    def _did_not_hold(self, hold: Hold, rise: Recalescence) -> bool:
+        """It is falling again much as before, like a sawtooth, or has swung back, like a controller."""
+        sag_k_per_s = -hold.curve().trend().slope_k_per_s
+        sagged = sag_k_per_s * hold.duration_s > (hold.level_c - rise.lowest_c) / 20 + hold.rest.scatter_k
+        if sagged and sag_k_per_s > rise.fall_k_per_s / 3:
+            return True
+        return rise.rebounded(self._history.backwards(), hold.level_c, self._screen.blur_k)
 
     def _froze_at(self, t_c: float) -> bool:
         last = self._finding

@@ -25,7 +25,7 @@ class Screen:
         self._bends: deque[float] = deque(maxlen=31)
         self._changes_k: deque[float] = deque(maxlen=7)
         self._count = self._repeats = 0
-        self._last_c = self._passed_c = math.nan
+        self._last_c = self._passed_c = self._time_s = self._interval_s = math.nan
         self._step_k = self._usual_step_k = 0.0
         self._repeats_are_rare = False
         self._held: tuple[float, float] | None = None
@@ -56,7 +56,7 @@ class Screen:
         """The readings that can now be trusted, oldest first: none, one or two."""
         if not self._count:
             self._last_c = self._passed_c = t_c
-        self._measure(t_c - self._last_c)
+        self._measure(time_s, t_c - self._last_c)
         self._last_c = t_c
         if self.stuck:
             return []
@@ -75,9 +75,13 @@ class Screen:
         self._passed_c = t_c
         return passed
 
-    def _measure(self, step_k: float) -> None:
-        self._count += 1
-        bend_k = abs(step_k - self._step_k)
+    def _measure(self, time_s: float, step_k: float) -> None:
+        # On a ramp uneven intervals bend the steps too, so try the steps in proportion to time as well.
+        interval_s = time_s - self._time_s if self._count else math.inf
+        share = interval_s / self._interval_s if self._count > 1 else 1.0
+        timed_k = abs(step_k - share * self._step_k) * math.sqrt(3 / (1 + share + share * share))
+        bend_k = min(abs(step_k - self._step_k), 1.3 * timed_k)
+        self._count, self._time_s, self._interval_s = self._count + 1, time_s, interval_s
         if step_k:
             if self.suspect and not self.stuck:  # they were ordinary repeats after all
                 self._bends.extend([abs(self._changes_k[-1])] + [0.0] * (self._repeats - 1))
@@ -87,7 +91,7 @@ class Screen:
         else:
             if not self._repeats:
                 # Where resolution is the limit, many second differences are zero, on a ramp as at rest.
-                zero_k = min(self.noise_k / 30, self.resolution_k / 4)
+                zero_k = min(self.noise_k, self.resolution_k) / 20
                 zeros = sum(bend_k < zero_k for bend_k in self._bends)
                 self._repeats_are_rare = self.noise_k > _ROUNDING_K and zeros + 0.5 < len(self._bends) / 10
             self._repeats += 1
