@@ -150,6 +150,15 @@ class Startable(Protocol):
 
 
 @runtime_checkable
+class CountsRestarts(Protocol):
+    """A controller whose power cuts need not be guessed from its having been away."""
+
+    @property
+    def restarts(self) -> int:
+        """Goes up, by the end of `read_state`, each time that it may have lost what was written to it."""
+
+
+@runtime_checkable
 class Ramping(Protocol):
     async def write_ramp(self, rate_k_per_s: float | None) -> bool:
         """Set and confirm the rate of later set-point changes, None for no limit, writing only a change.

@@ -32,7 +32,7 @@ class Driver(ABC, Generic[S]):
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
-    wiring: ClassVar[Wiring] = Wiring()
+    wiring: Wiring = Wiring()
     reverses_itself: ClassVar[bool] = False
     """Its resistance readings are free of thermal emf, being made with AC or with its own reversal."""
     lacks: ClassVar[dict[str, str]] = {}

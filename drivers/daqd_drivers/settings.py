@@ -36,5 +36,7 @@ class Wiring:
     """The wait for a reply, on top of any time that the driver allows for measuring."""
     pause_after_write_s: float = 0.0
     pause_after_reply_s: float = 0.0
+    prefix: str = ""
+    """Begins each command and reply on a shared line. Lines with other digits in it are other units'."""
     chatty: bool = False
     """It may echo or speak unasked. Only safe where each reply has a shape that nothing else has."""

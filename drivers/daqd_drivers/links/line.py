@@ -36,6 +36,7 @@ class Line:
         self.remeasured = 0
         """How many numbers it has doubted, and asked for again."""
         link.users += 1
+        self._any_prefix = re.sub("[0-9]", "[0-9]", re.escape(wiring.prefix))
 
     @property
     def on_bus(self) -> bool:
@@ -76,12 +77,14 @@ class Line:
     ) -> tuple[re.Match[str], float]:
         """The same, with the station's time midway through the exchange."""
         skipping = skip_others or self.wiring.chatty
-        passed_over = ""
+        passed_over, prefix = "", self.wiring.prefix
 
         def take(received: bytearray) -> re.Match[str] | None:
             nonlocal passed_over
             while (text := _next_line(received)) is not None:
-                if match := shape.fullmatch(text):
+                if self._is_for_another(text):
+                    continue
+                if text.startswith(prefix) and (match := shape.fullmatch(text[len(prefix) :].lstrip(" "))):
                     return match
                 if not skipping:
                     raise Garbled(f"the reply {text[:80]!r} is not of the right form")
@@ -138,9 +141,17 @@ class Line:
         match, time_s = await self.number(command, shape, takes_s=takes_s, layout=layout, source=source)
         return Measured(float(match[1]), time_s)
 
-    async def exchange(self, frame: bytes, take: Callable[[bytearray], T | None], what: str) -> T:
+    async def exchange(
+        self,
+        frame: bytes,
+        take: Callable[[bytearray], T | None],
+        what: str,
+        *,
+        inspect_leftovers: Callable[[bytearray], None] = bytearray.clear,
+        gap_s: float = 0.0,
+    ) -> T:
         """A binary request. `take` removes the reply from the bytes received, once they hold all of it."""
-        reply, _ = await self._exchange(what, frame, take, 0.0, bytearray.clear)
+        reply, _ = await self._exchange(what, frame, take, 0.0, inspect_leftovers, gap_s)
         assert reply is not None
         return reply
 
@@ -179,10 +190,11 @@ class Line:
         take: Callable[[bytearray], T | None] | None,
         takes_s: float,
         inspect_leftovers: Callable[[bytearray], None] | None,
+        gap_s: float = 0.0,
     ) -> tuple[T | None, float]:
         if self._free_s > self.clock.now():
             await self.clock.sleep_until(self._free_s)
-        request = Request(data, take, self.wiring.timeout_s + takes_s, inspect_leftovers)
+        request = Request(data, take, self.wiring.timeout_s + takes_s, inspect_leftovers, gap_s=gap_s)
         if self._adapter:
             request.data, request.reminder = self._adapter.wrap(data, read=bool(take)), prologix.REMINDER
         try:
@@ -196,13 +208,20 @@ class Line:
     def _encode(self, command: str) -> bytes:
         if not (command.isascii() and command.isprintable()):
             raise ValueError(f"{command!r} is not one line of ASCII")
-        return (command + self.wiring.terminator).encode() if command else b""
+        return (self.wiring.prefix + command + self.wiring.terminator).encode() if command else b""
+
+    def _is_for_another(self, text: str) -> bool:
+        """A neighbour's late reply is no fault of this instrument's."""
+        return not text.startswith(self.wiring.prefix) and bool(re.match(self._any_prefix, text))
 
     def _inspect_leftovers(self, received: bytearray) -> None:
         if self.wiring.chatty:
             _drop_lines(received)
         elif received:
-            unasked = bytes(received.strip(_BLANK))
+            lines = (bytes(line.strip(_BLANK)) for line in _LINE_END.split(received))
+            unasked = b" ".join(
+                line for line in lines if line and not self._is_for_another(line.decode("latin-1"))
+            )
             received.clear()
             if unasked:
                 raise Garbled(f"it had sent {unasked[:80].decode('latin-1')!r} unasked")

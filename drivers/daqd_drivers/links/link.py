@@ -26,6 +26,8 @@ class Request(Generic[T]):
     """Deals with whatever was received before the request went out."""
     reminder: tuple[float, bytes] | None = None
     """What to send again, and how often, while the reply is awaited."""
+    gap_s: float = 0.0
+    """The silence that must go before it, whichever instrument spoke last."""
 
 
 class Link:
@@ -88,6 +90,8 @@ class Link:
     async def _exchange(self, request: Request[T]) -> tuple[T | None, float]:
         if self._owed:
             await self._collect_owed()
+        if request.gap_s:
+            await self.clock.sleep(request.gap_s)
         if request.inspect_leftovers:
             if self.streams:
                 await self._transport.wait(0)
