@@ -4,12 +4,13 @@ Each reply has a label, so echoes and unasked samples are passed over, and the p
 user has them. Nothing is ever written but `s=`, `sc=` and `sr=`: other writes can overwrite the calibration.
 """
 
-import math
 import re
 
 from daqd_drivers.capabilities import ControllerState
+from daqd_drivers.degrees import CELSIUS, DEGREES, rate_in_tenths
 from daqd_drivers.driver import Driver, Identity
-from daqd_drivers.errors import Garbled, Refused, Timeout
+from daqd_drivers.errors import Refused
+from daqd_drivers.probing import answers
 from daqd_drivers.settings import Settings, Wiring
 
 
@@ -31,7 +32,7 @@ class FlukeHart(Driver[Settings]):
 
     resolution_k = 0.01
     _decimals = 2
-    _fahrenheit = False
+    _degrees = CELSIUS
     _has_cutout = False
     _has_ramp = False
 
@@ -40,8 +41,8 @@ class FlukeHart(Driver[Settings]):
 
     async def configure(self) -> None:
         # Models differ, and answer what they do not know with silence. What was heard once is expected again.
-        self._has_cutout = self._has_cutout or await self._answers("c", _CUTOUT)
-        self._has_ramp = self._has_ramp or await self._answers("sc", _SCAN)
+        self._has_cutout = self._has_cutout or await answers(self, "c", _CUTOUT)
+        self._has_ramp = self._has_ramp or await answers(self, "sc", _SCAN)
 
     async def verify(self) -> None:
         """The labels prove each reply."""
@@ -57,16 +58,13 @@ class FlukeHart(Driver[Settings]):
 
     async def write_setpoint(self, setpoint_c: float) -> None:
         await self._read_setpoint()  # the number is taken in whatever unit the panel is set to now
-        value = setpoint_c * 1.8 + 32 if self._fahrenheit else setpoint_c
-        await self.line.write(f"s={value:.{self._decimals}f}")
+        await self.line.write(f"s={self._degrees.shown(setpoint_c):.{self._decimals}f}")
 
     async def write_ramp(self, rate_k_per_s: float | None) -> bool:
         if not self._has_ramp:
             return rate_k_per_s is None
         await self._read_setpoint()
-        # Rounded down to the instrument's 0.1 degree a minute, since a ramp rate is a limit.
-        rate = math.floor((rate_k_per_s or 0) * 60 * (1.8 if self._fahrenheit else 1) * 10 + 1e-6) / 10
-        rate = min(rate, 99.9)
+        rate = rate_in_tenths((rate_k_per_s or 0) * 60 * self._degrees.per_k, 99.9)
         if rate and await self._scan_rate() != rate:
             await self.line.write(f"sr={rate:.1f}")
             if (found := await self._scan_rate()) != rate:
@@ -79,8 +77,8 @@ class FlukeHart(Driver[Settings]):
 
     async def _read_setpoint(self) -> re.Match[str]:
         setpoint, _ = await self.line.number("s", _SETPOINT)
-        self._decimals, self._fahrenheit = len(setpoint[2]), setpoint[3].upper() == "F"
-        self.resolution_k = 10.0**-self._decimals / (1.8 if self._fahrenheit else 1)
+        self._decimals, self._degrees = len(setpoint[2]), DEGREES[setpoint[3].upper()]
+        self.resolution_k = 10.0**-self._decimals / self._degrees.per_k
         return setpoint
 
     async def _scan_rate(self) -> float:
@@ -89,15 +87,6 @@ class FlukeHart(Driver[Settings]):
     async def _scanning(self) -> bool:
         return (await self.line.query("sc", _SCAN))[1].upper() == "ON"
 
-    async def _answers(self, command: str, shape: re.Pattern[str]) -> bool:
-        for _ in range(2):  # one lost reply must not hide a cutout for good
-            try:
-                await self.line.query(command, shape)
-            except (Timeout, Garbled):
-                continue
-            return True
-        return False
-
 
 def _celsius(reply: re.Match[str]) -> float:
-    return (float(reply[1]) - 32) / 1.8 if reply[3].upper() == "F" else float(reply[1])
+    return DEGREES[reply[3].upper()].celsius(float(reply[1]))

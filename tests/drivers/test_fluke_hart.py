@@ -61,7 +61,7 @@ def test_an_unfamiliar_cutout_state_is_an_alarm_and_a_model_without_a_ramp_says_
 
     transcript = [
         (b"c\r", b"c: 620 C, in\r"),
-        *twice(b"sc\r", b""),
+        *[(b"sc\r", b""), (b"*ver\r", b"ver.2100,3.56\r")] * 2,
         *twice(b"t\r", b"t: 55.6 C\r"),
         *twice(b"s\r", b"set: 150.0 C\r"),
         (b"c\r", b"c: 620 C, open\r"),

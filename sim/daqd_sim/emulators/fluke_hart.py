@@ -3,36 +3,32 @@
 It never answers a write, and never reports an error.
 """
 
-from daqd_sim.emulator import Emulator, Rig
+from daqd_sim.emulator import Rig
+from daqd_sim.emulators.thermostat import Thermostat
 from daqd_sim.scpi import number
 
 _LIMITS_C = (-100.0, 1100.0)
 _CUTOUT_C = 1150
 
 
-class FlukeHart(Emulator):
+class FlukeHart(Thermostat):
     def __init__(self, rig: Rig) -> None:
         # It keeps all of these through a power cut.
         self.echo, self.linefeed, self.fahrenheit = True, True, False
         self.sample_period_s = 5.0
         self._scan, self._scan_k_per_min = False, 10.0
-        self._tripped = False
         self._sample_due_s = 0.0
         super().__init__(rig)
-
-    def power_on(self) -> None:
-        pass
 
     def reply(self, text: str) -> None:
         self.outbox.append((self.time_s, text.encode("latin-1") + (b"\r\n" if self.linefeed else b"\r")))
 
     def tick(self) -> float:
-        if self.suffers("cutout"):
-            self._tripped, self.furnace().powered = True, False
+        idle_s = super().tick()
         if self.sample_period_s and self.time_s >= self._sample_due_s:
             self._sample_due_s = self.time_s + self.sample_period_s * 0.99
             self.reply(self._read("t"))
-        return self.sample_period_s or 5.0
+        return self.sample_period_s or idle_s
 
     def handle(self, command: str) -> None:
         if self.echo:
@@ -41,7 +37,7 @@ class FlukeHart(Emulator):
         if not writing:
             self.time_s += 0.1
             self.reply(self._read(name))
-        elif not self.suffers("ignored_write"):
+        elif self.takes(command):
             self._write(name, value)
 
     def _read(self, name: str) -> str:
@@ -56,7 +52,7 @@ class FlukeHart(Emulator):
             case "u":
                 return f"u: {unit}"
             case "c":
-                return f"c: {self._shown(_CUTOUT_C):.0f} {unit}, {'out' if self._tripped else 'in'}"
+                return f"c: {self._shown(_CUTOUT_C):.0f} {unit}, {'out' if self.tripped else 'in'}"
             case "sc":
                 return f"scan: {'ON' if self._scan else 'OFF'}"
             case "sr":
@@ -84,7 +80,7 @@ class FlukeHart(Emulator):
             case "sa", _:
                 self.sample_period_s = number(value, 0, 4000)
             case "c", "r":
-                self._tripped, furnace.powered = False, True
+                self.tripped, furnace.powered = False, True
             case _:
                 raise ValueError(name)
         furnace.ramp_k_per_s = self._scan_k_per_min / 60 if self._scan else None
