@@ -2,11 +2,19 @@
 
 import contextlib
 import math
-from typing import cast
+from collections.abc import Awaitable, Callable
+from itertools import pairwise
+from typing import TypeVar, cast
 
 from daqd.acquire.presence import Presence
 from daqd.journal import Trouble
-from daqd_drivers.capabilities import ControllerState, Ramping, Startable, TemperatureController
+from daqd_drivers.capabilities import (
+    ControllerState,
+    CountsRestarts,
+    Ramping,
+    Startable,
+    TemperatureController,
+)
 from daqd_drivers.errors import Garbled, InstrumentError, LinkError, Refused
 from daqd_drivers.instrument import turn
 
@@ -16,6 +24,9 @@ HOST_RAMP_LEAST_STEP_K = 0.5
 """Set-point memory wears out, so a ramp made by the host writes at most once a minute and twice a kelvin."""
 
 _SURPRISE_K = 1.0
+_READ_ATTEMPTS = 5
+
+T = TypeVar("T")
 
 
 class Controller:
@@ -28,8 +39,14 @@ class Controller:
         self._state_s = -math.inf
         self.commanded_c: float | None = None
         """The set point that daqd is keeping it at. None while it is left to itself."""
-        self._own_ramp_k_per_s: float | None = None
-        self._seen_connections = 0
+        self._held_c = math.nan
+        """What it was last given. This is short of `commanded_c` while it is led back after a power cut."""
+        self._step_due_s = 0.0
+        self._unconfirmed = False
+        """A step back was cut short by the link, so a set point other than the one held may be daqd's own."""
+        self._rate_k_per_s = math.inf
+        self._has_own_ramp = False
+        self._seen_restarts = 0
 
     @property
     def temperature_c(self) -> float | None:
@@ -52,20 +69,24 @@ class Controller:
             await self._clock.sleep(self.setup.table.poll)
 
     async def poll(self) -> ControllerState:
+        """Read it, and put back what a power cut has undone."""
         async with turn([self._instrument]):
             state = await self._read()
-            reconnected = self._seen_connections != self._instrument.connections
-            wanted_c = self.commanded_c
-            if wanted_c is not None and not (self._is_at(state, wanted_c) and state.running):
+            if self.commanded_c is None:
+                return state
+            if self._is_at(state, self._held_c) and state.running:
+                if self._held_c != self.commanded_c and self._clock.now() >= self._step_due_s:
+                    state = await self._lead_back(self._held_c, self.commanded_c)
+            else:
                 found = f"its set point is {state.setpoint_c:g} °C" if state.running else "it has stopped"
-                if reconnected and not state.alarm:
+                if self._lost_power(state):
                     self._journal.event("warning", "setpoint_lost", self.name, f"{found} after being away")
-                    state = await self._apply(wanted_c)
+                    state = await self._lead_back(self._ramp_start_c(state), self.commanded_c)
                 else:
                     # Someone at the panel may know better than we do.
                     self.commanded_c = None
                     self._journal.event("warning", "setpoint_changed", self.name, f"{found}, and not by daqd")
-            self._seen_connections = self._instrument.connections
+            self._seen_restarts, self._unconfirmed = self._restarts, False
             return state
 
     async def set(self, setpoint_c: float, ramp_k_per_s: float | None = None, *, wait: bool = True) -> None:
@@ -73,98 +94,173 @@ class Controller:
 
         The ramp is the controller's own if it has one. Otherwise it is made here in steps, which takes as
         long as the ramp does; where there is no time to `wait` for that, the set point is written at once.
+        Such a ramp ends with Refused if the controller is stopped, or given another set point, on the way.
         """
         limits = self.setup.table.limits
         if not limits or not limits.min <= setpoint_c <= limits.max:
             allowed = f"{limits.min:g} to {limits.max:g} °C" if limits else "none are given"
             raise Refused(f"{self.name}: {setpoint_c:g} °C is outside its limits ({allowed})")
         rate = min(ramp_k_per_s or math.inf, limits.ramp or math.inf)
-        own_ramp = await self._ramps_itself(rate if math.isfinite(rate) else None)
-        if not own_ramp and wait:
-            await self._step_towards(setpoint_c, rate)
+        # This comes first since it is here that some drivers learn which unit a rate is in.
+        state = await self._persist(self._read)
+        try:
+            self._has_own_ramp = await self._persist(lambda: self._write_ramp(rate))
+        except Refused:
+            if wait:
+                raise
+            self._has_own_ramp = False  # which must not keep a furnace from its safe set point
+        self._rate_k_per_s = rate
+        there = self.commanded_c == setpoint_c and self._is_at(state, setpoint_c) and state.running
+        if wait and not there:
+            await self._step_towards(self._ramp_start_c(state), setpoint_c)
         state = await self._write(setpoint_c)
-        ramp = f" at {rate * 60:g} K/min" if math.isfinite(rate) and (own_ramp or wait) else ""
+        ramp = f" at {rate * 60:g} K/min" if math.isfinite(rate) and (self._has_own_ramp or wait) else ""
         self._journal.event("info", "setpoint", self.name, f"set point {state.setpoint_c:g} °C{ramp}")
 
-    async def _ramps_itself(self, rate: float | None) -> bool:
+    @property
+    def _restarts(self) -> int:
+        """For most controllers, any absence may have been a restart."""
         driver = self._driver
-        while isinstance(driver, Ramping):
-            with contextlib.suppress(LinkError):
-                async with turn([self._instrument]):
-                    with self._instrument.watched():
-                        able = await driver.write_ramp(rate)
-                    self._own_ramp_k_per_s = rate if able else None
-                    return able
-        return rate is None
+        return driver.restarts if isinstance(driver, CountsRestarts) else self._instrument.connections
 
-    async def _step_towards(self, setpoint_c: float, rate_k_per_s: float) -> None:
+    def _lost_power(self, state: ControllerState) -> bool:
+        if state.alarm:
+            return False
+        if self._unconfirmed or self._restarts == self._seen_restarts:
+            return self._unconfirmed
+        # One that has to be started does not come back from a power cut running, unless it says so itself.
+        driver = self._driver
+        return isinstance(driver, CountsRestarts) or not (isinstance(driver, Startable) and state.running)
+
+    async def _lead_back(self, from_c: float, setpoint_c: float) -> ControllerState:
+        """One step a poll, since a furnace that has cooled must not be heated faster than it was allowed."""
+        next_c = self._next_step_c(from_c, setpoint_c)
+        try:
+            self._unconfirmed = True
+            state = await self._apply(next_c)
+        except Refused as error:
+            self.commanded_c = None  # or it would be written again at every poll
+            self._journal.event("error", "setpoint_not_restored", self.name, str(error))
+            raise
+        self._held_c, self._step_due_s = next_c, self._clock.now() + abs(next_c - from_c) / self._rate_k_per_s
+        return state
+
+    async def _step_towards(self, from_c: float, setpoint_c: float) -> None:
+        while (next_c := self._next_step_c(from_c, setpoint_c)) != setpoint_c:
+            await self._write(next_c)
+            await self._clock.sleep(abs(next_c - from_c) / self._rate_k_per_s)
+            await self._settle()
+            if self.commanded_c != next_c:
+                raise Refused(f"{self.name}: it was stopped or given another set point during the ramp")
+            from_c = next_c
+
+    async def _settle(self) -> None:
+        """Look at it now, and wait for it to be led back if it has lost power."""
+        while True:
+            with contextlib.suppress(LinkError):
+                await self.poll()
+                if self.commanded_c in (None, self._held_c):
+                    return
+            await self._clock.sleep(self.setup.table.poll)
+
+    def _ramp_start_c(self, state: ControllerState) -> float:
         limits = self.setup.table.limits
         assert limits
+        at_c = state.setpoint_c if state.temperature_c is None else state.temperature_c
+        return min(max(at_c, limits.min), limits.max)
+
+    def _next_step_c(self, from_c: float, setpoint_c: float) -> float:
+        step_k = max(self._rate_k_per_s * HOST_RAMP_PERIOD_S, HOST_RAMP_LEAST_STEP_K)
+        if self._has_own_ramp or abs(setpoint_c - from_c) <= step_k:
+            return setpoint_c
+        return from_c + math.copysign(step_k, setpoint_c - from_c)
+
+    async def _persist(self, action: Callable[[], Awaitable[T]]) -> T:
+        """Keeps trying through failures of the link. The caller sets the deadline."""
         while True:
             with contextlib.suppress(LinkError):
                 async with turn([self._instrument]):
-                    state = await self._read()
-                    break
-        at_c = state.setpoint_c if state.temperature_c is None else state.temperature_c
-        at_c = min(max(at_c, limits.min), limits.max)
-        step_k = max(rate_k_per_s * HOST_RAMP_PERIOD_S, HOST_RAMP_LEAST_STEP_K)
-        while abs(setpoint_c - at_c) > step_k:
-            at_c += math.copysign(step_k, setpoint_c - at_c)
-            await self._write(at_c)
-            await self._clock.sleep(step_k / rate_k_per_s)
+                    return await action()
+
+    async def _write_ramp(self, rate_k_per_s: float) -> bool:
+        driver, rate = self._driver, rate_k_per_s if math.isfinite(rate_k_per_s) else None
+        if not isinstance(driver, Ramping):
+            return rate is None
+        return await self._confirmed(lambda: driver.write_ramp(rate))
+
+    async def _confirmed(self, action: Callable[[], Awaitable[T]]) -> T:
+        """A refusal may be no more than a damaged or stray reply, so it counts only when it comes twice."""
+        try:
+            with self._instrument.watched():
+                return await action()
+        except Refused:
+            await self._instrument.verify()
+        with self._instrument.watched():
+            return await action()
 
     async def _write(self, setpoint_c: float) -> ControllerState:
-        """Keeps trying through failures of the link. The caller sets the deadline."""
-        self.commanded_c = None
-        while True:
-            with contextlib.suppress(LinkError):
-                async with turn([self._instrument]):
-                    state = await self._apply(setpoint_c)
-                    self.commanded_c, self._seen_connections = setpoint_c, self._instrument.connections
-                    return state
+        async def write() -> ControllerState:
+            self.commanded_c = None
+            state = await self._apply(setpoint_c)
+            self.commanded_c = self._held_c = setpoint_c
+            self._seen_restarts, self._unconfirmed = self._restarts, False
+            return state
+
+        return await self._persist(write)
 
     async def _apply(self, setpoint_c: float) -> ControllerState:
-        state = await self._read()
+        driver, state = self._driver, await self._read()
         for _ in range(WRITE_ATTEMPTS):
             if self._is_at(state, setpoint_c) and (state.running or state.alarm):
-                return state
-            with self._instrument.watched():
-                if not self._is_at(state, setpoint_c):
-                    if self._own_ramp_k_per_s:  # a power cut may have lost it
-                        await cast(Ramping, self._driver).write_ramp(self._own_ramp_k_per_s)
-                    await self._driver.write_setpoint(self._settable(setpoint_c))
-                elif isinstance(self._driver, Startable):
-                    # Only now, so that it never heats towards a set point that someone else left in it.
-                    await self._driver.start()
+                break
+            if self._has_own_ramp and math.isfinite(self._rate_k_per_s):  # a power cut may have lost it
+                await self._write_ramp(self._rate_k_per_s)
+            if not self._is_at(state, setpoint_c):
+                await self._confirmed(lambda: driver.write_setpoint(self._settable(setpoint_c)))
+            elif isinstance(driver, Startable):
+                # Only now, so that it never heats towards a set point that someone else left in it.
+                await self._confirmed(driver.start)
             state = await self._read()
-        if self._is_at(state, setpoint_c) and (state.running or state.alarm):
+        if not self._is_at(state, setpoint_c):
+            found = f"it reads {state.setpoint_c:g} °C"
+        elif not (state.running or state.alarm):
+            found = "it stays stopped, or is not following its set point,"
+        else:
             return state
-        found = "it stays stopped" if self._is_at(state, setpoint_c) else f"it reads {state.setpoint_c:g} °C"
         raise Refused(
             f"{self.name}: {found} after {setpoint_c:g} °C was written; "
             "is it under remote control, and is that within its own limits?"
         )
 
     def _settable(self, setpoint_c: float) -> float:
-        """The nearest set point that it can hold, without leaving the limits."""
+        """The nearest set point that it can hold, without leaving the limits.
+
+        Steps are counted from the one that it holds now, since tenths of a kelvin are not tenths of a °C.
+        """
         limits, step_k = self.setup.table.limits, self._driver.resolution_k
         assert limits
-        lowest, highest = math.ceil(limits.min / step_k - 1e-6), math.floor(limits.max / step_k + 1e-6)
-        return round(min(max(round(setpoint_c / step_k), lowest), highest) * step_k, 9)
+        assert self.state
+        origin_c = self.state.setpoint_c
+        lowest = math.ceil((limits.min - origin_c) / step_k - 1e-4)
+        highest = math.floor((limits.max - origin_c) / step_k + 1e-4)
+        if lowest > highest:
+            raise Refused(f"{self.name}: it sets in steps of {step_k:g} K, and has none within its limits")
+        steps = min(max(round((setpoint_c - origin_c) / step_k), lowest), highest)
+        return min(max(round(origin_c + steps * step_k, 8), limits.min), limits.max)
 
     def _is_at(self, state: ControllerState, setpoint_c: float) -> bool:
         return abs(state.setpoint_c - self._settable(setpoint_c)) <= 0.501 * self._driver.resolution_k
 
     async def _read(self) -> ControllerState:
         """Anything surprising is believed only when it is said twice running."""
-        with self._instrument.watched():
-            earlier, state = self.state, await self._driver.read_state()
-            for _ in range(3):
-                if earlier and _agree(earlier, state):
-                    break
-                earlier, state = state, await self._driver.read_state()
-            else:
-                raise Garbled(f"its answers disagree: {earlier}, then {state}")
+        states = [self.state] if self.state else []
+        for _ in range(_READ_ATTEMPTS):
+            states.append(state := await self._confirmed(self._driver.read_state))
+            if _agree(states):
+                break
+        else:
+            with self._instrument.watched():
+                raise Garbled(f"its answers disagree: {states[-2]}, then {state}")
         await self._instrument.verify()
         if state.alarm != (self.state.alarm if self.state else None):
             if state.alarm:
@@ -184,8 +280,16 @@ class Controller:
         return state
 
 
-def _agree(one: ControllerState, other: ControllerState) -> bool:
-    if (one.setpoint_c, one.alarm, one.running) != (other.setpoint_c, other.alarm, other.running):
+def _agree(states: list[ControllerState]) -> bool:
+    """Whether the last bears out those before it. A program of the controller's own moves the set point."""
+    if len(states) < 2:
+        return False
+    one, other = states[-2:]
+    moves_k = [later.setpoint_c - earlier.setpoint_c for earlier, later in pairwise(states[-4:])]
+    creeping = len(moves_k) == 3 and any(
+        all(0 < sign * move_k <= _SURPRISE_K for move_k in moves_k) for sign in (1, -1)
+    )
+    if (moves_k[-1] and not creeping) or (one.alarm, one.running) != (other.alarm, other.running):
         return False
     if one.temperature_c is None or other.temperature_c is None:
         return one.temperature_c == other.temperature_c
