@@ -23,9 +23,9 @@ class Recalescence:
     fall_k_per_s: float = math.inf
     """Through the lower half of the dip."""
     slow_rise_s: float | None = None
-    """If the rise was slower than the fall, and so could be a controller's, the time of its middle half."""
+    """If the rise was slower than the fall, and so could be a controller's, the time that half of it took."""
 
-    def rebounded(self, backwards: list[Block], level_c: float, noise_k: float) -> bool:
+    def rebounded(self, backwards: list[Block], level_c: float, noise_k: float, rounding_k: float) -> bool:
         """A second-order loop has a crest about three rise times after its trough, and is back by six."""
         if self.slow_rise_s is None:
             return False
@@ -36,7 +36,7 @@ class Recalescence:
                 return True
             means.append(functools.reduce(Block.joined, blocks))
         crest, later = means
-        chance_k = 2.5 * noise_k * math.sqrt(1 / crest.size + 1 / later.size)
+        chance_k = 2.5 * noise_k * math.sqrt(1 / crest.size + 1 / later.size) + 2 * rounding_k
         return crest.t_c - later.t_c > (level_c - self.lowest_c) / 150 + chance_k
 
 
@@ -212,7 +212,7 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
     if not lobes or not _SUPERCOOLS_K[0] < lobes[0].depth_k < _SUPERCOOLS_K[1]:
         return None
     dip, depth_k = lobes[0], lobes[0].depth_k
-    rise_s = dip.recovered_s(depth_k / 4) - dip.recovered_s(3 * depth_k / 4)
+    rise_s = 1.25 * (dip.recovered_s(0.4 * depth_k) - dip.recovered_s(0.8 * depth_k))  # for half the depth
     # If the curve has been below before, this may be the crest of a cycle, which is no longer than its dip.
     cycle_s = min(dip.duration_s, lobes[1].duration_s + lobes[2].duration_s) if len(lobes) > 2 else 0.0
     held_s = dip.left_s(depth_k / 4) + max(7 * rise_s, 2 * cycle_s)
@@ -228,11 +228,11 @@ def _recalescence(lobes: list[_Lobe], rest: Rest) -> Recalescence | None:
         return found if clear and falling and depth_k / 2 * fall_s > 5 * fallen_k * rise_s else None
 
     above = lobes[1]
-    if above.depth_k < depth_k / 10:
-        return None  # it has only come back to where it was
     height_k = min(above.depth_k, depth_k) / 2
     fall_k_per_s = (height_k + depth_k / 2) / (dip.reached_s(depth_k / 2) - above.left_s(height_k))
     briskness = dip.return_k_per_s(0.8 * depth_k, 0.4 * depth_k) / fall_k_per_s
+    if above.depth_k < depth_k / 10 and (len(lobes) > 2 or briskness < 20):
+        return None  # it has only come back to where it was
     # Latent heat holds up the fall for a good while. After a wobble or a sawtooth it goes on at once.
     delay_k = max(depth_k / 2, _LEAST_DELAY_K if briskness < 20 else 0.0)
     found = replace(found, held_s=max(held_s, found.time_s + delay_k / fall_k_per_s))

@@ -176,7 +176,7 @@ class Hold:
             self._review()
 
     def _review(self) -> None:
-        self._review_at = 1.1 * self._count
+        self._review_at = 1.2 * self._count
         _, t_c, size, squares_k2 = np.array(self._bins).T
         order = np.argsort(t_c)
         below = np.cumsum(size[order]) - size[order] / 2

@@ -133,7 +133,7 @@ class PlateauDetector:
         self._finding: _Finding | None = None
         self._previous: _Finding | None = None
         self._solid = False
-        self._time_s = self._taken_s = -math.inf
+        self._time_s = self._taken_s = self._handled_s = -math.inf
         self._t_c = math.nan
         self.phase = Phase.UNKNOWN
         self.count = 0
@@ -266,7 +266,9 @@ class PlateauDetector:
         found, setting = hold.approach.recalescence, self._setting
         if not found or (self._solid and self._froze_at(hold.level_c)):
             return None
-        if self._finding and found.time_s < self._finding.hold.last_s:
+        if self._screen.noise_k > max(3 * hold.rest.scatter_k, (hold.level_c - found.lowest_c) / 10):
+            self._handled_s = hold.start_s  # the dip was as ragged as a thermometer in someone's hand
+        if found.time_s < max(self._handled_s, self._finding.hold.last_s if self._finding else -math.inf):
             return None
         below = setting.drive if found.slow_rise_s else setting.furnace_side(hold.level_c)
         if setting.furnace_c is not None and below >= 0:
@@ -282,7 +284,9 @@ class PlateauDetector:
         sagged = sag_k_per_s * hold.duration_s > (hold.level_c - rise.lowest_c) / 20 + hold.rest.scatter_k
         if sagged and sag_k_per_s > rise.fall_k_per_s / 3:
             return True
-        return rise.rebounded(self._history.backwards(), hold.level_c, self._screen.blur_k)
+        return rise.rebounded(
+            self._history.backwards(), hold.level_c, self._screen.blur_k, hold.rest.rounding_k
+        )
 
     def _froze_at(self, t_c: float) -> bool:
         last = self._finding
