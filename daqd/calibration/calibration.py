@@ -1,6 +1,7 @@
 """Fits a sensor to its points, and holds the result as a sensor file would be read."""
 
 import datetime
+import math
 import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ import tomli_w
 from daqd.calibration import tolerance
 from daqd.calibration.models import MODELS, Model
 from daqd.calibration.outcome import Outcome, Request
-from daqd.calibration.points import Points
+from daqd.calibration.points import Point, Points
 from daqd.config import quantities
 from daqd.config.sensors import SENSOR_TYPES, Sensor, read_sensor
 from daqd.config.tables import Mistakes, suggest
@@ -100,7 +101,7 @@ def calibrate(points: Points, request: Request) -> Calibration:
             _check_current(points.keys["current"], request.keys["current"])
         if all(each.is_redundant for each in points.points):
             raise ValueError("too few points: every one is marked as redundant")
-        outcome = model.calibrate(points.points, replace(request, keys=known))
+        outcome = model.calibrate(_measured(points, known), replace(request, keys=known))
     except (ValueError, OverflowError) as error:
         raise InputError(f"{points.source}: cannot be fitted: {error}") from None
     if clash := (request.keys.keys() & outcome.keys.keys()) - {"rtpw", *_LASTING}:
@@ -115,7 +116,21 @@ def calibrate(points: Points, request: Request) -> Calibration:
         outcome.notes.append("Some points state no uncertainty, so all have the same weight.")
     if unit == "ohm" and sensor.current is None:
         outcome.notes.append("The current at which this holds is not known; --current states it.")
-    return Calibration(points.source, keys, sensor, outcome)
+    calibration = Calibration(points.source, keys, sensor, outcome)
+    if lost := sum(map(math.isnan, calibration.residuals_k)):
+        outcome.notes.append(
+            f"Points with no residual lie beyond what this sensor converts; there are {lost}."
+        )
+    return calibration
+
+
+def _measured(points: Points, keys: dict[str, Any]) -> list[Point]:
+    if not points.are_ratios:
+        return points.points
+    if "rtpw" not in keys:
+        raise ValueError("a column of W needs --type its90, and --rtpw")
+    rtpw_ohm = quantities.parse(keys["rtpw"], "resistance")
+    return [replace(each, signal=each.signal * rtpw_ohm) for each in points.points]
 
 
 def _check_current(stored: str, given: object) -> None:

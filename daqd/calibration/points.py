@@ -51,6 +51,8 @@ class Points:
     """None for a stored signal that is neither ohms nor volts."""
     keys: dict[str, Any] = field(default_factory=dict)
     """What the source knows that belongs in the sensor file."""
+    are_ratios: bool = False
+    """The signals are W, not ohms."""
 
     def __post_init__(self) -> None:
         for each in self.points:
@@ -81,7 +83,9 @@ def from_table(table: Table, columns: PointColumns, unit: Unit | None) -> Points
                 "redundant" in cells and _is_yes(rows.labels["redundant"], row),
             )
         )
-    return Points(table.source, points, rows.unit)
+    return Points(
+        table.source, points, rows.unit, are_ratios=rows.signal_name.upper() in ("W", "W90", "W(T90)")
+    )
 
 
 def from_database(path: Path, sensor: str, sequence: str | None, run: int | None) -> Points:

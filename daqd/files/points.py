@@ -24,6 +24,7 @@ _SIGNALS: dict[scale.Unit, re.Pattern[str]] = {
     "1": re.compile("signal|x|ratio", re.IGNORECASE),
     "°C": re.compile(r"reading|indicat\w+", re.IGNORECASE),
 }
+_SUMMARY = re.compile(r"(?:total|sum|summe|average|mean|std\w*)\W*$", re.IGNORECASE)
 _UNCERTAINTY = re.compile(r"u|u[\W_].*|unc\w*|standard[\W_](?:error|uncertainty)|sigma", re.IGNORECASE)
 
 
@@ -43,6 +44,7 @@ class PointRows:
     unit: scale.Unit
     t90_c: Array
     signals: Array
+    signal_name: str
     u_k: Array | None
     lines: Sequence[int]
     labels: dict[str, Column]
@@ -68,7 +70,9 @@ def read_columns(
     if s_at == t_at:
         raise InputError(f"{table.source}: {table.label(s_at)} cannot be both the temperature and the signal")
 
-    columns = table.read([t_at, s_at, *([] if u_at is None else [u_at]), *named.values()])
+    captions = [0] if table.kinds[0] is Kind.TEXT else []
+    columns = table.read([t_at, s_at, *([] if u_at is None else [u_at]), *named.values(), *captions])
+    _check_rows(table, [columns[i] for i in captions])
     if len(columns[t_at].lines) > MAX_POINTS:
         raise InputError(f"{table.source}: more than the limit of {MAX_POINTS} points")
 
@@ -92,7 +96,13 @@ def read_columns(
     u_k = None if u_at is None else _differences(table, columns[u_at], u_at)
     table.notes.append(f"Temperatures are from {table.label(t_at)}, and signals from {table.label(s_at)}.")
     return PointRows(
-        unit, t90_c, signals, u_k, columns[t_at].lines, {k: columns[i] for k, i in named.items()}
+        unit,
+        t90_c,
+        signals,
+        table.name(s_at),
+        u_k,
+        columns[t_at].lines,
+        {k: columns[i] for k, i in named.items()},
     )
 
 
@@ -144,6 +154,17 @@ class _Chooser:
 
     def _called(self, pattern: re.Pattern[str], among: list[int]) -> list[int]:
         return [i for i in among if pattern.fullmatch(self._names[i])]
+
+
+def _check_rows(table: Table, captions: list[Column]) -> None:
+    if table.damaged_lines:
+        raise InputError(
+            f"{table.source}, line {table.damaged_lines[0]}: holds zero bytes; mend or remove it"
+        )
+    for column in captions:
+        for row, cell in enumerate(column.cells):
+            if _SUMMARY.match(cell):
+                raise column.error(row, f"{quoted(cell)} sums up other rows and is no point; remove it")
 
 
 def _differences(table: Table, column: Column, index: int) -> Array:

@@ -64,7 +64,7 @@ class Table:
         self.notes: list[str] = []
         self._channel = channel
         self.line_count = 0
-        self._damaged: list[int] = []
+        self.damaged_lines: list[int] = []
         self._rows, separator = self._open(path, text, encoding, _MARKS[decimal], sheet)
 
         head = self._head()
@@ -108,9 +108,9 @@ class Table:
                 return rows.__iter__, ""
             if sheet is not None:
                 raise InputError(f"{self.source}: --sheet is for xlsx workbooks, and this is not one")
-            text = decode(data, self.source, encoding, self._damaged)
-            if self._damaged:
-                self.notes.append(f"Took no value from {rows_at(self._damaged)} damaged by zero bytes.")
+            text = decode(data, self.source, encoding, self.damaged_lines)
+            if self.damaged_lines:
+                self.notes.append(f"Took no value from {rows_at(self.damaged_lines)} damaged by zero bytes.")
         self.line_count = text.count("\n") + (not text.endswith("\n"))
         return split_rows(text, self.source, decimal)
 

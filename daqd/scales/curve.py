@@ -44,8 +44,11 @@ def polynomial(coefficients: Sequence[float], x: Real) -> tuple[Real, Real]:
     """Σ coefficients[i]·xⁱ and its derivative, by Horner's rule."""
     value, slope = 0.0 * x, 0.0 * x
     for coefficient in reversed(coefficients):
-        slope = slope * x + value
-        value = value * x + coefficient
+        # In place, which spares an array four temporaries a term.
+        slope *= x
+        slope += value
+        value *= x
+        value += coefficient
     return value, slope
 
 

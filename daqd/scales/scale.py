@@ -19,6 +19,7 @@ OUT_OF_RANGE = "out_of_range"
 # Head and self-heating put a thermometer in its own end-point cell some millikelvins outside its range.
 END_POINT_MARGIN_K = 0.05
 
+_HOTTEST_K = 1e5
 _BLOCK = 16384  # values worked on at once: the temporaries stay in the cache, and memory stays bounded
 
 _MARGIN_SHARE = 0.004  # of the temperature, in place of that margin below 12.5 K
@@ -189,12 +190,13 @@ def branch(t90_k: Formula, searched: Span, needed_k: Span, wanted_k: Span, *, ri
     first, last = np.searchsorted(t_k[runs[0]], wanted_k)
     ends = signal[runs[0][[max(first - 1, 0), min(last, len(runs[0]) - 1)]]]
     wide = Piece(t90_k, float(ends.min()), float(ends.max()))
-    return Piece(t90_k, *sorted(map(wide.solve, wanted_k)))
+    reached_k = np.clip(wanted_k, t_k[runs[0][0]], t_k[runs[0][-1]]).tolist()
+    return Piece(t90_k, *sorted(map(wide.solve, reached_k)))
 
 
 def checked_span(span_k: Span) -> Span:
-    if not 0 < span_k[0] < span_k[1] < math.inf:
-        raise ValueError(f"a span runs upward from above absolute zero, not {worded(span_k)}")
+    if not 0 < span_k[0] < span_k[1] < _HOTTEST_K:
+        raise ValueError(f"a span runs upward between 0 K and {_HOTTEST_K:g} K, not {worded(span_k)}")
     return span_k
 
 

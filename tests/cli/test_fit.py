@@ -49,6 +49,9 @@ FILES = {
     "200;175,943928;4;0\n50;119,4568235625;4;0\n150;157,41;4;1\n",
     "bare.csv": "T,R\n0,100.0\n100,138.5\n200,175.9\n",
     "hole.csv": "T (°C),R\n0,100.0\n100,\n200,175.9\n300,212.1\n",
+    "total.csv": "point,T (°C),R\na,0,100.0\nb,100,138.5\nc,200,175.9\nTotal,300,414.4\n",
+    "zeros.csv": "T (°C),R\n0,100.0\n50,119.4\0\n100,138.5\n200,175.9\n",
+    "w.csv": "T (°C),W\n156.5985,1.6097\n",
     "misnamed.csv": "point,T (°C),R\nZn,231.928,47.3\nH2O,0.01,25.0\n",
     "k.toml": 'type = "thermocouple"\nkind = "K"\ndue = 2001-01-01\n',
     "pt100.toml": 'type = "cvd"\nr0 = "100 ohm"\n',
@@ -89,6 +92,14 @@ def test_the_isotech_certificates_coefficients_follow_from_its_resistances(daqd)
     assert [each["role"] for each in found["points"]] == ["unused", "check", *["fitted"] * 5, "water"]
     assert abs(found["points"][1]["residual_mk"]) < 0.01
     assert verdicts(found) == {"W(Ga) ≥ 1.11807": True, "W(Hg) ≤ 0.844235": True, "SPRT of the ITS-90": True}
+
+
+def test_a_column_of_w_goes_with_a_given_rtpw(daqd):
+    sensor = daqd("fit w.csv --type its90 --rtpw 25.5ohm --json")[1]["sensor"]
+    assert (sensor["rtpw"], sensor["a10"]) == (
+        "25.5 ohm",
+        pytest.approx((1.6097 - 1.60980185) / 0.6097, abs=1e-8),
+    )
 
 
 def test_impure_platinum_fails_acceptance(daqd):
@@ -252,6 +263,9 @@ def test_points_at_different_currents_are_refused(daqd):
         ("fit isotech.csv --type thermocouple --kind S", "no voltage"),
         ("fit bare.csv --type cvd", "--temperature-unit"),
         ("fit hole.csv --type cvd", "line 3"),
+        ("fit total.csv --type cvd", "'Total' sums up"),
+        ("fit zeros.csv --type cvd", "line 3: holds zero bytes"),
+        ("fit w.csv --type its90", "--rtpw"),
         ("fit misnamed.csv --type its90", "is not the Zn point"),
         ("fit station.toml", "--sensor"),
         ("fit station.toml --sensor sprt", "no such database"),

@@ -1,6 +1,10 @@
 """Each model against a publication or a hand calculation, and the properties that all of them share."""
 
 import math
+import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -164,6 +168,14 @@ def test_published_and_hand_calculated_values(name, signal, t90_k, within_k):
     assert MODELS[name].t90_k(signal) == pytest.approx(t90_k, abs=within_k)
 
 
+@pytest.mark.parametrize("step_k", [-0.01, 0.01])
+def test_pieces_whose_spans_touch_are_each_used_as_certified(step_k):
+    warm = Series(0.5, 1.0, (200.0, -100.0), (120.0, 290.0))
+    diode = scales.Chebyshev("V", "T", [Series(0.9, 1.2, (80 + step_k, -60.0), (30.0, 120.0)), warm])
+    assert [diode.t90_k(0.9499), diode.t90_k(0.9501)] == pytest.approx([120.04, 119.96 + step_k], abs=1e-9)
+    assert diode.range_k == (30.0, 290.0)
+
+
 def test_the_virial_term_is_that_of_equation_5():
     virial_m3_mol = 1e-6 * (16.69 - 33.698 + 0.9104 - 0.01382)  # helium-3 at 10 K
     p_pa = 10 * (1 + 120 * virial_m3_mol) / 1e-3
@@ -230,3 +242,16 @@ def test_tolerance_classes():
 def test_what_cannot_be_a_thermometer_is_refused(build, reason):
     with pytest.raises(ValueError, match=reason):
         build()
+
+
+def test_the_manuals_examples_run_without_the_service():
+    manual = (Path(__file__).parents[2] / "docs/python.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    script = "".join(examples) + "import sys; print(*sys.modules)"
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    loaded = {name for name in ran.stdout.split() if not name.startswith("daqd.scales")}
+    assert len(examples) > 1
+    assert {name for name in loaded if name.startswith(("daqd", "pydantic", "sqlalchemy", "typer"))} == {
+        "daqd"
+    }
+    assert all(f"`{name}" in manual for name in scales.__all__)

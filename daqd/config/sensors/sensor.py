@@ -77,7 +77,7 @@ class Sensor(Table):
     def revised(self, **keys: object) -> Self:
         """The same sensor with some values, in SI units, replaced."""
         revised = self.model_copy(update=keys)
-        revised.__dict__.pop("scale", None)
+        revised._scale = revised._certified(revised._build())
         return revised
 
     def is_rated_for(self, t90_c: float) -> bool:
@@ -104,6 +104,9 @@ class Sensor(Table):
     @abstractmethod
     def _build(self) -> Scale: ...
 
+    def _certified(self, scale: Scale) -> Scale:
+        return scale.certified(self.span_k) if self.span_k else scale
+
     def _load(self, read: Callable[[str], str]) -> None:
         """Take in the files that the table names."""
 
@@ -122,7 +125,7 @@ class Sensor(Table):
             raise ValueError(
                 "the coefficients give no finite temperature: check their powers of ten"
             ) from None
-        self._scale = scale.certified(self.span_k) if self.span_k else scale
+        self._scale = self._certified(scale)
         if self.tolerance_class is not None:
             if self.tolerance is not None:
                 raise ValueError("give tolerance_class or tolerance, not both")
