@@ -80,7 +80,7 @@ def analyze(
         document["stability_limits"] = _known(asdict(limits)) if limits else None
         print(json.dumps(_known(document), indent=2, allow_nan=False))
         return
-    print(f"{log.column}: {len(time_s)} readings over {_seconds(time_s[-1])} s")
+    print(f"Column {log.column}: {len(time_s)} readings over {_seconds(time_s[-1])} s")
     print("\n" + "\n\n".join(map(_describe_plateau, plateaus)) if plateaus else "\nNo plateau.")
     if limits:
         print(
