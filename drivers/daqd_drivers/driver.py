@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from daqd_drivers.capabilities import Input
 from daqd_drivers.errors import WrongInstrument
@@ -24,6 +24,16 @@ class Identity:
     serial: str | None = None
 
 
+class Signature(NamedTuple):
+    """How a model is recognised: a regular expression that is found in its answer to a harmless query."""
+
+    pattern: str
+    query: str = "*IDN?"
+
+    def matches(self, answer: str) -> bool:
+        return bool(re.search(self.pattern, answer, re.IGNORECASE))
+
+
 class Driver(ABC, Generic[S]):
     """One instrument's protocol. Its capabilities are the protocols in `capabilities` that it satisfies.
 
@@ -33,6 +43,8 @@ class Driver(ABC, Generic[S]):
 
     settings_type: ClassVar[type[Settings]] = Settings
     wiring: Wiring = Wiring()
+    signature: ClassVar[Signature | None] = None
+    """None for a model that has no identity query, which `daqd scan` then cannot find."""
     reverses_itself: ClassVar[bool] = False
     """Its resistance readings are free of thermal emf, being made with AC or with its own reversal."""
     lacks: ClassVar[dict[str, str]] = {}
@@ -70,10 +82,10 @@ class Driver(ABC, Generic[S]):
     async def release(self) -> None:
         """Leave the instrument as it should be when nobody is in charge."""
 
-    async def identify_ieee488(self, model: str) -> Identity:
-        """Ask `*IDN?` and require the regular expression `model` somewhere in the answer."""
+    async def identify_ieee488(self) -> Identity:
+        """Ask `*IDN?` and require the driver's signature in the answer."""
         match = await self.line.query("*IDN?", _IEEE_488_IDENTITY, skip_others=True)
-        if not re.search(model, match[0], re.IGNORECASE):
+        if self.signature and not self.signature.matches(match[0]):
             raise WrongInstrument(f"it identifies as {match[0]!r}, which is not this driver's model")
         serial = (match[3] or "").strip()
         return Identity(match[0], serial if serial.strip("0") else None)

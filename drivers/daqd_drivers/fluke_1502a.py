@@ -7,7 +7,7 @@ import re
 from typing import ClassVar
 
 from daqd_drivers.capabilities import Excitation, Input, Measured
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import SettingsLost
 from daqd_drivers.links.line import NUMBER
 from daqd_drivers.settings import Settings, Wiring
@@ -18,6 +18,7 @@ _READING_S = 1.0
 
 
 class Fluke1502A(Driver[Settings]):
+    signature = Signature("150[24]")
     wiring = Wiring(terminator="\r", chatty=True)
     reverses_itself = True
     lacks: ClassVar[dict[str, str]] = {
@@ -29,7 +30,7 @@ class Fluke1502A(Driver[Settings]):
     currents = None
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488("150[24]")
+        return await self.identify_ieee488()
 
     async def configure(self) -> None:
         await self.line.write("SA=0", "U=O", "FI=0")

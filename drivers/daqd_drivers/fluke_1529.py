@@ -8,7 +8,7 @@ import re
 from typing import ClassVar
 
 from daqd_drivers.capabilities import Excitation, Input, Measured
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Garbled, NoReading
 from daqd_drivers.links.line import ANY_NUMBER, NUMBER, OVERLOAD
 from daqd_drivers.scanning import ScanningSettings, Vigil
@@ -32,6 +32,7 @@ _READING_S = 1.0
 
 
 class Fluke1529(Driver[ScanningSettings]):
+    signature = Signature("1529")
     settings_type = ScanningSettings
     wiring = Wiring(terminator="\r", chatty=True)
     reverses_itself = True
@@ -44,7 +45,7 @@ class Fluke1529(Driver[ScanningSettings]):
     currents = None
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488("1529")
+        return await self.identify_ieee488()
 
     async def configure(self) -> None:
         # A power cycle turns the extended replies off, and so cannot pass unnoticed.

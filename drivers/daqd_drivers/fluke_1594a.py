@@ -4,7 +4,7 @@ import re
 from typing import ClassVar
 
 from daqd_drivers.capabilities import Excitation, Input, Measured
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Garbled, NoReading, Timeout, WrongInstrument
 from daqd_drivers.links.line import NUMBER, OVERLOAD
 from daqd_drivers.scanning import POLL_S, ScanningSettings, Vigil
@@ -16,6 +16,7 @@ _REGISTER = re.compile(r"\+?[0-9]{1,5}")
 
 
 class Fluke1594A(Driver[ScanningSettings]):
+    signature = Signature("^FLUKE(?!.*\\b(9|[67]109))")
     settings_type = ScanningSettings
     reverses_itself = True
     lacks: ClassVar[dict[str, str]] = {
@@ -27,7 +28,7 @@ class Fluke1594A(Driver[ScanningSettings]):
     currents = None
 
     async def identify(self) -> Identity:
-        identity = await self.identify_ieee488("^FLUKE")
+        identity = await self.identify_ieee488()
         # No whole identity is on record, so only the number of another model counts against it.
         if re.match(r"[^,]*, *(?!159[45])[0-9]{4}", identity.text):
             raise WrongInstrument(f"it identifies as {identity.text!r}, which is not this driver's model")

@@ -8,7 +8,7 @@ import re
 
 from daqd_drivers.capabilities import ControllerState
 from daqd_drivers.degrees import CELSIUS, DEGREES, rate_in_tenths
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Refused
 from daqd_drivers.probing import answers
 from daqd_drivers.settings import Settings, Wiring
@@ -28,6 +28,7 @@ _SCAN_RATE = _labelled("srat|sr", r"([0-9]+\.?[0-9]*) *°?[CF] */ *min")
 
 
 class FlukeHart(Driver[Settings]):
+    signature = Signature(r"^ver[.:] *(?!150[24])\w+ *,", "*ver")
     wiring = Wiring(baud=2400, terminator="\r", chatty=True)
 
     resolution_k = 0.01

@@ -8,7 +8,7 @@ from typing import Literal
 
 from daqd_drivers.capabilities import ControllerState
 from daqd_drivers.degrees import CELSIUS, DEGREES, Degrees, rate_in_tenths
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Refused, SettingsLost
 from daqd_drivers.links.line import NUMBER
 from daqd_drivers.settings import Settings, Wiring
@@ -27,6 +27,7 @@ class WellSettings(Settings):
 
 
 class FlukeWell(Driver[WellSettings]):
+    signature = Signature(_MODELS)
     settings_type = WellSettings
     wiring = Wiring(terminator="\r\n", pause_after_write_s=0.1)
 
@@ -40,7 +41,7 @@ class FlukeWell(Driver[WellSettings]):
         if self.settings.model:
             await self.line.query("UNIT:TEMP?", _UNIT, skip_others=True)
             return Identity(f"Fluke {self.settings.model} (as configured)")
-        identity = await self.identify_ieee488(_MODELS)
+        identity = await self.identify_ieee488()
         self._is_917x = re.findall(_MODELS, identity.text, re.IGNORECASE)[0].startswith("917")
         return identity
 

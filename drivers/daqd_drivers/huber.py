@@ -3,7 +3,7 @@
 import re
 
 from daqd_drivers.capabilities import ControllerState
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import NoReading, Refused
 from daqd_drivers.settings import Settings, Wiring
 
@@ -16,6 +16,7 @@ _ERRORS = {-1: "over-temperature protection", -4: "upper bath alarm", -5: "lower
 
 
 class Huber(Driver[Settings]):
+    signature = Signature(r"^\{S1B", "{M1B****")
     wiring = Wiring(terminator="\r\n")
 
     resolution_k = 0.01

@@ -4,7 +4,7 @@ import math
 import re
 
 from daqd_drivers.capabilities import Currents, Excitation, Input, Measured
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Garbled, Timeout
 from daqd_drivers.links.line import ANY_NUMBER
 from daqd_drivers.settings import Settings, Wiring
@@ -16,6 +16,7 @@ _TWO_READINGS_S = 4.0
 
 
 class MicroK(Driver[Settings]):
+    signature = Signature("micro ?K")
     wiring = Wiring(terminator="\r\n", pause_after_write_s=0.05)
     reverses_itself = True
 
@@ -29,7 +30,7 @@ class MicroK(Driver[Settings]):
         """No reply of a microK to *IDN? is on record, so one that ignores it is known by its readings."""
         for attempt in range(2):
             try:
-                identity = await self.identify_ieee488("micro ?K")
+                identity = await self.identify_ieee488()
             except Timeout:
                 if self._answers_identity:
                     raise

@@ -5,7 +5,7 @@ import re
 from typing import Literal
 
 from daqd_drivers.capabilities import Currents, Excitation, Input, Measured
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Garbled, NoReading, Refused, SettingsLost
 from daqd_drivers.links.line import ANY_NUMBER, ANY_TEXT
 from daqd_drivers.settings import Settings, Wiring
@@ -26,6 +26,7 @@ class MilliKSettings(Settings):
 
 
 class MilliK(Driver[MilliKSettings]):
+    signature = Signature("milliK|millisKanner")
     settings_type = MilliKSettings
     wiring = Wiring(terminator="\r")
     reverses_itself = True
@@ -37,7 +38,7 @@ class MilliK(Driver[MilliKSettings]):
     _at_root2 = False
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488("milliK|millisKanner")
+        return await self.identify_ieee488()
 
     async def configure(self) -> None:
         self._at_root2 = False

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from daqd_drivers.capabilities import ControllerState
 from daqd_drivers.degrees import DEGREES
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Refused, SettingsLost
 from daqd_drivers.probing import answers
 from daqd_drivers.settings import Settings, Wiring
@@ -32,6 +32,7 @@ class JulaboSettings(Settings):
 
 
 class Julabo(Driver[JulaboSettings]):
+    signature = Signature(r"JULABO|^V[A-Z ]*[0-9]+\.[0-9]", "VERSION")
     settings_type = JulaboSettings
     wiring = Wiring(4800, "7E1", "rts-cts", "\r", pause_after_write_s=0.25, pause_after_reply_s=0.25)
 

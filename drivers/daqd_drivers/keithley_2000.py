@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Collection, Sequence
-from typing import ClassVar, Literal, TypeVar
+from typing import Literal, TypeVar
 
 from pydantic import Field
 
 from daqd_drivers.capabilities import Input, Measured
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.errors import Refused, SettingsLost
 from daqd_drivers.links.line import ANY_NUMBER, NUMBER, SCPI_READING
 from daqd_drivers.multimeter import (
@@ -52,7 +52,6 @@ K = TypeVar("K", bound=KeithleySettings)
 class _Keithley(Multimeter[K]):
     wiring = Wiring(terminator="\r\n")
     default_input = FRONT
-    model: ClassVar[str]
 
     inputs: tuple[Input, ...] = (FRONT, *range(1, 11))
 
@@ -77,7 +76,7 @@ class _Keithley(Multimeter[K]):
         return 6 * self.settings.nplc / 50
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488(self.model)
+        return await self.identify_ieee488()
 
     async def reset(self) -> None:
         self._power_cycle_sign.try_again()
@@ -144,8 +143,8 @@ class _Switching(_Keithley[K]):
 
 
 class Keithley2000(_Switching[Settings2000]):
+    signature = Signature("MODEL 20[01]0")
     settings_type = Settings2000
-    model = "MODEL 20[01]0"
 
     def cannot_close(self, relays: Sequence[Input]) -> str | None:
         if (
@@ -162,8 +161,8 @@ class Keithley2000(_Switching[Settings2000]):
 
 
 class Keithley2700(_Switching[KeithleySettings]):
+    signature = Signature("MODEL 27(0[01]|50)")
     settings_type = KeithleySettings
-    model = "MODEL 27(0[01]|50)"
 
     inputs = (FRONT, *range(101, 141), *range(201, 241))
 
@@ -191,9 +190,9 @@ class Keithley2700(_Switching[KeithleySettings]):
 
 
 class KeithleyDmm6500(_Keithley[SettingsDmm6500]):
+    signature = Signature("DMM6500")
     settings_type = SettingsDmm6500
     wiring = Wiring()
-    model = "DMM6500"
 
     async def reset(self) -> None:
         if (language := (await self.line.query("*LANG?", _LANGUAGE))[0]) != "SCPI":

@@ -5,7 +5,7 @@ import re
 from pydantic import Field
 
 from daqd_drivers.capabilities import Input, Measured
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.errors import SettingsLost
 from daqd_drivers.links.line import SCPI_READING
 from daqd_drivers.multimeter import Meter, Selection, decades
@@ -19,6 +19,7 @@ class NanovoltmeterSettings(Settings):
 
 
 class Keithley2182A(Meter[NanovoltmeterSettings]):
+    signature = Signature("MODEL 2182")
     settings_type = NanovoltmeterSettings
     wiring = Wiring(terminator="\r\n")
 
@@ -32,7 +33,7 @@ class Keithley2182A(Meter[NanovoltmeterSettings]):
         return 6 * self.settings.nplc / 50
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488(r"MODEL 2182")
+        return await self.identify_ieee488()
 
     async def reset(self) -> None:
         await self.line.write(":SENS:FUNC 'VOLT'", ":SYST:AZER:STAT ON")

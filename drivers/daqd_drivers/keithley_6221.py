@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from daqd_drivers.capabilities import Currents
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Refused, SettingsLost
 from daqd_drivers.settings import Settings, quantity
 
@@ -18,6 +18,7 @@ class SourceSettings(Settings):
 
 
 class Keithley6221(Driver[SourceSettings]):
+    signature = Signature("MODEL 622[01]")
     settings_type = SourceSettings
 
     currents = Currents(1e-12, 0.105)
@@ -26,7 +27,7 @@ class Keithley6221(Driver[SourceSettings]):
     """None while the output is not known to be on."""
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488(r"MODEL 622[01]")
+        return await self.identify_ieee488()
 
     async def configure(self) -> None:
         self._range_a = None

@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Literal
 
 from daqd_drivers.capabilities import Input
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.errors import Refused, SettingsLost
 from daqd_drivers.multimeter import FRONT_OR_REAR, RemoteMultimeter, Selection, decades, one_of
 from daqd_drivers.settings import Settings, Wiring
@@ -19,6 +19,7 @@ class Settings34401A(Settings):
 
 
 class Keysight34401A(RemoteMultimeter[Settings34401A]):
+    signature = Signature("344(01|6[0-9])A")
     settings_type = Settings34401A
     wiring = Wiring(framing="8N2", flow="dtr-dsr")
 
@@ -32,7 +33,7 @@ class Keysight34401A(RemoteMultimeter[Settings34401A]):
 
     async def identify(self) -> Identity:
         await self.go_remote()
-        return await self.identify_ieee488("344(01|6[0-9])A")
+        return await self.identify_ieee488()
 
     async def select(self, new: Selection, old: Selection | None) -> None:
         # CONF comes first, since it presets the rest: one reading, triggered at once.

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from daqd_drivers.capabilities import Input
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.multimeter import OHMS, RemoteMultimeter, Selection, decades, on_off, one_of
 from daqd_drivers.settings import Settings, Wiring
 
@@ -18,6 +18,7 @@ class Settings34420A(Settings):
 
 
 class Keysight34420A(RemoteMultimeter[Settings34420A]):
+    signature = Signature("34420A")
     settings_type = Settings34420A
     wiring = Wiring(framing="8N2")
     default_input = 1
@@ -36,7 +37,7 @@ class Keysight34420A(RemoteMultimeter[Settings34420A]):
 
     async def identify(self) -> Identity:
         await self.go_remote()
-        return await self.identify_ieee488("34420A")
+        return await self.identify_ieee488()
 
     async def reset(self) -> None:
         await self.line.write("*RST")

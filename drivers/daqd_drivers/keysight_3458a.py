@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from daqd_drivers.capabilities import Input, Measured
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.errors import SettingsLost
 from daqd_drivers.links.line import ANY_TEXT, NUMBER
 from daqd_drivers.multimeter import OHMS, VOLTS, Multimeter, Selection, decades, on_off
@@ -26,6 +26,7 @@ class Settings3458A(Settings):
 
 
 class Keysight3458A(Multimeter[Settings3458A]):
+    signature = Signature("3458A", "ID?")
     settings_type = Settings3458A
 
     inputs = (1,)

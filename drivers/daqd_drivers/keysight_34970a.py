@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from daqd_drivers.capabilities import Input
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.errors import Refused, SettingsLost
 from daqd_drivers.multimeter import OHMS, ZERO_OR_ONE, Multimeter, OptionalQuery, Selection, decades, one_of
 from daqd_drivers.settings import Settings, Wiring
@@ -36,6 +36,7 @@ class Settings34970A(Settings):
 
 
 class Keysight34970A(Multimeter[Settings34970A]):
+    signature = Signature("3497[02]A")
     settings_type = Settings34970A
     wiring = Wiring(baud=57600, flow="xon-xoff")
 
@@ -83,7 +84,7 @@ class Keysight34970A(Multimeter[Settings34970A]):
         return 6 * self.settings.nplc / 50 + 0.2
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488("3497[02]A")
+        return await self.identify_ieee488()
 
     async def reset(self) -> None:
         self._closed = None

@@ -7,7 +7,7 @@ still read.
 import re
 
 from daqd_drivers.capabilities import Input, Measured
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.lakeshore_readout import DECIMAL, LakeShoreReadout, require_type, require_valid
 from daqd_drivers.probing import answers
 from daqd_drivers.settings import Settings, Wiring
@@ -20,13 +20,14 @@ _ROUND_S = 0.5
 
 
 class LakeShore218(LakeShoreReadout[Settings]):
+    signature = Signature("MODEL ?218")
     wiring = Wiring(framing="7O1", terminator="\r\n", pause_after_write_s=0.05, pause_after_reply_s=0.05)
     inputs = range(1, 9)
 
     _gives_status = _gives_type = False
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488("MODEL ?218")
+        return await self.identify_ieee488()
 
     async def configure(self) -> None:
         self._gives_status = self._gives_status or await answers(self, "RDGST? 1", _STATUS)

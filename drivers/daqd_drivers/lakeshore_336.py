@@ -2,11 +2,11 @@
 
 import math
 import re
-from typing import Literal
+from typing import Any, Literal
 
 from daqd_drivers.capabilities import ControllerState, Input, Measured
 from daqd_drivers.degrees import CELSIUS, KELVIN, rate_in_tenths
-from daqd_drivers.driver import Identity
+from daqd_drivers.driver import Identity, Signature
 from daqd_drivers.errors import Refused
 from daqd_drivers.lakeshore_readout import DECIMAL, LakeShoreReadout, require_type, require_valid
 from daqd_drivers.links.line import NUMBER
@@ -29,13 +29,14 @@ _LEAST_ALARM_S = 60.0
 
 
 class LakeShore336Settings(Settings):
-    limits: object = None
+    limits: Any = None
     output: Literal[1, 2] | None = None
     heater_range: Literal["low", "medium", "high"] | None = None
     """What a heater that is off is started on. Without it, the range that it was last seen on."""
 
 
 class LakeShore336(LakeShoreReadout[LakeShore336Settings]):
+    signature = Signature("MODEL ?336")
     settings_type = LakeShore336Settings
     wiring = Wiring(57600, "7O1", pause_after_write_s=0.05, pause_after_reply_s=0.05)
     inputs = ("A", "B", "C", "D", "D1", "D2", "D3", "D4", "D5")
@@ -56,7 +57,7 @@ class LakeShore336(LakeShoreReadout[LakeShore336Settings]):
             self.resolution_k = 0.001  # without which it is no TemperatureController
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488("MODEL ?336")
+        return await self.identify_ieee488()
 
     async def configure(self) -> None:
         await self._integers("*ESR?", 1)  # so that an older mistake is not laid to the next write
@@ -123,8 +124,10 @@ class LakeShore336(LakeShoreReadout[LakeShore336Settings]):
             state = await self.read_state()
             if state.temperature_c is None:
                 return
+            limits = self.settings.limits
+            from_c = min(max(state.temperature_c, limits.min), limits.max) if limits else state.temperature_c
             self._reached, self._target = (
-                round(self._degrees.shown(celsius), 3) for celsius in (state.temperature_c, state.setpoint_c)
+                round(self._degrees.shown(celsius), 3) for celsius in (from_c, state.setpoint_c)
             )
             await self._write(
                 f"RAMP {output},0,{rate};SETP {output},{self._reached:.3f};"

@@ -9,7 +9,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from daqd_drivers.capabilities import Currents, Excitation, Input, Measured
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import NoReading, Refused, SettingsLost, Timeout
 from daqd_drivers.settings import Settings, Wiring
 
@@ -41,7 +41,6 @@ class _Bridge(Driver[Settings]):
     inputs = tuple(range(1, 17))
     currents = Currents.of(*_CURRENTS_A)
 
-    _model: ClassVar[str]
     _range_command: ClassVar[str]
     _reads_back = False
     _selected: tuple[Input, tuple[int, ...]] | None = None
@@ -55,7 +54,7 @@ class _Bridge(Driver[Settings]):
     async def _set(self, command: str) -> None: ...
 
     async def identify(self) -> Identity:
-        return await self.identify_ieee488(f"MODEL ?{self._model}")
+        return await self.identify_ieee488()
 
     async def configure(self) -> None:
         self._selected = None
@@ -129,8 +128,9 @@ class _Bridge(Driver[Settings]):
 
 
 class LakeShore370(_Bridge):
+    signature = Signature("MODEL ?370")
     wiring = Wiring(framing="7O1", pause_after_write_s=0.05, pause_after_reply_s=0.05)
-    _model, _range_command = "370", "RDGRNG"
+    _range_command = "RDGRNG"
 
     def _range_fields(self, current: int, range: int) -> tuple[int, ...]:
         return 1, current, range, 0, 0
@@ -140,8 +140,9 @@ class LakeShore370(_Bridge):
 
 
 class LakeShore372(_Bridge):
+    signature = Signature("MODEL ?372")
     wiring = Wiring(baud=57600, framing="7O1")
-    _model, _range_command = "372", "INTYPE"
+    _range_command = "INTYPE"
 
     async def identify(self) -> Identity:
         await self.line.exchange(b"\n", lambda _: True, "LF")  # ends whatever half a command it holds

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from daqd_drivers.capabilities import ControllerState
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Refused
 from daqd_drivers.settings import Settings, Wiring
 
@@ -35,6 +35,7 @@ class LaudaSettings(Settings):
 
 
 class Lauda(Driver[LaudaSettings]):
+    signature = Signature(r"^(?!OK$|ERR)[A-Z][A-Z0-9_ ]*$", "TYPE")
     settings_type = LaudaSettings
     wiring = Wiring(terminator="\r")
 

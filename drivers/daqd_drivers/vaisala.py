@@ -3,7 +3,7 @@
 import re
 
 from daqd_drivers.capabilities import Measured
-from daqd_drivers.driver import Driver, Identity
+from daqd_drivers.driver import Driver, Identity, Signature
 from daqd_drivers.errors import Garbled, NoReading, Refused, SettingsLost
 from daqd_drivers.links.layout import LayoutGuard
 from daqd_drivers.settings import Settings, Wiring
@@ -28,6 +28,7 @@ _ATTEMPTS = 5
 
 
 class Vaisala(Driver[Settings]):
+    signature = Signature(r"PT[BU]3\w\w */", "?")
     wiring = Wiring(baud=4800, framing="7E1", terminator="\r", chatty=True)
 
     def __init__(self, settings: Settings) -> None:
