@@ -14,9 +14,9 @@ class Timed(Protocol):
 
 class Commutated(NamedTuple):
     odd: float
-    """(N − R) / 2: what changes sign. The signal when the current is reversed; the lead error when the leads are."""
+    """(N − R) / 2: the signal when the current is reversed, and the leads' error when they are."""
     even: float
-    """(N + R) / 2: what does not. The thermal emf when the current is reversed; the signal when the leads are."""
+    """(N + R) / 2: the thermal emf when the current is reversed, and the signal when the leads are."""
 
 
 def fraction(first: Timed, second: Timed, time_s: float) -> float:

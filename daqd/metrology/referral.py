@@ -18,6 +18,8 @@ from daqd.metrology.self_heating import (
 
 _STALE_PERIODS = 3
 _RETRY_FRACTION = 0.25
+_ROUGH = 3.0
+"""A cycle this many times less certain than the noise alone would make it is soon made again."""
 
 
 class Referred(NamedTuple):
@@ -53,13 +55,13 @@ class Referral:
         self._doubts: set[str] = set()
         self._tried_s = -math.inf
         self._trail: deque[Leg] = deque(maxlen=3)
-        self._moving = self._elsewhere = False
+        self._moving = self._elsewhere = self._rough = False
 
     def wants_cycle(self, time_s: float) -> bool:
         """A cycle is put off while the temperature moves fast: it would be spoiled, and hide what happens."""
         if self._calibrated_a is None or self._every_s is None:
             return self._calibrated_a is not None
-        urgent = bool(self._doubts) or self._elsewhere or not self._trusted
+        urgent = bool(self._doubts) or self._elsewhere or self._rough or not self._trusted
         return not self._moving and time_s - self._tried_s >= self._every_s * (
             _RETRY_FRACTION if urgent else 1
         )
@@ -69,11 +71,15 @@ class Referral:
 
     def from_cycle(self, before: Leg, high: Leg, after: Leg, per_k: float) -> Referred:
         assert self._calibrated_a is not None
+        earlier = next(
+            (leg for leg in reversed(self._trail) if before.time_s - leg.time_s >= self._cycle_s / 4), None
+        )
         self._see(before, per_k)
         self._see(after, per_k)
-        effect, sigma = extrapolate(before, high, after), self._noise.sigma
+        effect, sigma = extrapolate(before, high, after, earlier), self._noise.sigma
         self._doubts, u_per_a2 = self._history.judge(effect, sigma, per_k)
         self._tried_s = high.time_s
+        self._rough = bool(sigma and u_per_a2 and u_per_a2 > _ROUGH * effect.u_per_a2(sigma))
         if not self._doubts:
             self._trusted, self._elsewhere = _Trusted(effect, u_per_a2), False
         referred = self._apply(effect.base, _Trusted(effect, u_per_a2), None, self._doubts)

@@ -19,9 +19,10 @@ UNCORRECTED = "self_heating_uncorrected"
 SAME_CONDITIONS_K = 10.0
 """An effect is expected to hold within this much of the temperature at which it was found."""
 STEADY_K = 0.25
-"""A cycle during which the temperature moves more than this cannot stand alone."""
+"""A cycle in which the temperature moves more than this is believed only if it is seen to move evenly."""
 
 _CHANGE = 0.1
+_SPOILED = 0.3
 _RESOLVABLE_K = 50e-6
 _MAD_TO_SIGMA = 1.4826
 
@@ -38,6 +39,8 @@ class Effect:
     base_variance: float
     """Of `base`, in units of one leg's variance."""
     drift_ohm: float
+    bend_ohm: float | None = None
+    """How far `base` may be out because the temperature did not move in a straight line."""
 
     def correction_ohm(self, from_a: float, to_a: float) -> float:
         return self.ohm_per_a2 * (to_a**2 - from_a**2)
@@ -51,8 +54,11 @@ class Effect:
         return sigma_ohm * math.sqrt((1 - g) ** 2 * self.base_variance + g**2)
 
 
-def extrapolate(before: Leg, high: Leg, after: Leg) -> Effect:
-    """R1 is interpolated to the time of R2; otherwise a drifting bath would pass for self-heating."""
+def extrapolate(before: Leg, high: Leg, after: Leg, earlier: Leg | None = None) -> Effect:
+    """R1 is interpolated to the time of R2; otherwise a drifting bath would pass for self-heating.
+
+    An `earlier` leg at I shows how much the drift bends: by the parabola through all three, less the line.
+    """
     assert before.current_a
     assert high.current_a
     assert after.current_a
@@ -64,13 +70,22 @@ def extrapolate(before: Leg, high: Leg, after: Leg) -> Effect:
     flags = tuple(sorted({*before.flags, *high.flags, *after.flags}))
     base = Leg(high.time_s, interpolate(before, after, high.time_s), base_a, removed, flags)
     span_a2 = high.current_a**2 - base_a**2
-    return Effect(
-        base, (high.value - base.value) / span_a2, span_a2, w**2 + (1 - w) ** 2, after.value - before.value
-    )
+    bend_ohm = None
+    if earlier and earlier.time_s < before.time_s < after.time_s:
+        off_line = earlier.value - interpolate(before, after, earlier.time_s)
+        bend_ohm = abs(
+            off_line * _parabola(before, after, high.time_s) / _parabola(before, after, earlier.time_s)
+        )
+    ohm_per_a2 = (high.value - base.value) / span_a2
+    return Effect(base, ohm_per_a2, span_a2, w**2 + (1 - w) ** 2, after.value - before.value, bend_ohm)
+
+
+def _parabola(first: Leg, second: Leg, time_s: float) -> float:
+    return (time_s - first.time_s) * (time_s - second.time_s)
 
 
 class EffectHistory:
-    """Judges each cycle's effect against the last few that were found near the same temperature."""
+    """Judges each cycle's effect against the last few sound ones found near the same temperature."""
 
     def __init__(self) -> None:
         self._recent: deque[Effect] = deque(maxlen=7)
@@ -78,25 +93,33 @@ class EffectHistory:
     def judge(
         self, effect: Effect, sigma_ohm: float | None, ohm_per_k: float
     ) -> tuple[set[str], float | None]:
-        """The effect's flags and standard uncertainty: from the noise, or from the cycles' scatter if more."""
+        """The effect's flags, and its standard uncertainty from the noise and the bend of the drift."""
         near_ohm = SAME_CONDITIONS_K * abs(ohm_per_k)
         earlier = [e.ohm_per_a2 for e in self._recent if abs(e.base.value - effect.base.value) <= near_ohm]
-        self._recent.append(effect)
-
-        u_per_a2 = effect.u_per_a2(sigma_ohm) if sigma_ohm else None
         usual = median(earlier) if earlier else None
-        if usual is not None and len(earlier) >= 4:
-            scatter = _MAD_TO_SIGMA * median(abs(value - usual) for value in earlier)
-            u_per_a2 = max(u_per_a2 or 0.0, scatter) or None
         resolvable = _RESOLVABLE_K * abs(ohm_per_k) / (effect.base.current_a or 1.0) ** 2
-        doubt = max(5 * (u_per_a2 or 0.0), resolvable)
+        noise = effect.u_per_a2(sigma_ohm) if sigma_ohm else 0.0
+        # The bend is itself measured with noise, and only what stands out of that counts.
+        bend = math.sqrt(max(0.0, ((effect.bend_ohm or 0.0) / effect.span_a2) ** 2 - noise**2))
+        u_per_a2 = math.hypot(noise, bend) if sigma_ohm else None
 
+        if effect.bend_ohm is None:
+            spoiled = abs(effect.drift_ohm) > STEADY_K * abs(ohm_per_k)
+        else:
+            spoiled = (
+                bend > _SPOILED * abs(effect.ohm_per_a2 if usual is None else usual) + 5 * noise + resolvable
+            )
+        if spoiled:
+            return {UNSTEADY}, u_per_a2
+
+        self._recent.append(effect)
+        scatter = (
+            _MAD_TO_SIGMA * median(abs(value - usual) for value in earlier) if usual and earlier[3:] else 0.0
+        )
+        doubt = max(5 * max(noise, scatter), 2 * bend, resolvable)
         flags = set()
         if effect.ohm_per_a2 * math.copysign(1, ohm_per_k) < -doubt:
             flags.add(NEGATIVE)
         if usual is not None and abs(effect.ohm_per_a2 - usual) > _CHANGE * abs(usual) + doubt:
             flags.add(CHANGED)
-        confirmed = usual is not None and abs(effect.ohm_per_a2 - usual) <= _CHANGE * abs(usual) + resolvable
-        if not confirmed and abs(effect.drift_ohm) > STEADY_K * abs(ohm_per_k):
-            flags.add(UNSTEADY)
         return flags, u_per_a2
