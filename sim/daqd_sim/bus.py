@@ -30,7 +30,7 @@ class MultiDrop:
 
 
 class PrologixAdapter:
-    """An instrument's reply waits in the instrument until the adapter is told to read, and no longer waits."""
+    """A reply waits in its instrument until the adapter is told to read."""
 
     def __init__(self, wires: Mapping[int, Wire]) -> None:
         self._talkers = {address: _Talker(wire, self) for address, wire in wires.items()}

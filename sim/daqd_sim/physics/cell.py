@@ -77,7 +77,7 @@ class Cell:
 
     def nucleate(self) -> None:
         """Seed the first solid, as lifting the cell out does. Above the point it melts again at once."""
-        if not self.has_solid:
+        if not self.has_solid and math.isfinite(self.supercool_k):
             self.has_solid = True
             self._undercool_k = max(0.0, self._equilibrium()[0] - self._ingot_c)
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from daqd_sim.physics.world import STEP_S
+from daqd_sim.physics.world import STEP_S, Body
 
 
 @dataclass
@@ -24,6 +24,8 @@ class Furnace:
     heating_k_per_s: float = 10 / 60
     cooling_k_per_s: float = 5 / 60
     ambient_c: float = 23.0
+    offset_k: float = 0.0
+    """The error of the controller's sensor: its `well` is this much warmer than `temperature_c`."""
 
     setpoint_c: float = field(init=False)
     ramp_k_per_s: float | None = field(init=False, default=None)
@@ -34,6 +36,11 @@ class Furnace:
         self._rate_k_per_s = 0.0
         decrement = math.log(self.overshoot) if self.overshoot > 0 else -math.inf
         self._damping = 1 / math.hypot(math.pi / decrement, 1)
+
+    @property
+    def well(self) -> Body:
+        """What a cell or a thermometer stands in."""
+        return _Well(self) if self.offset_k else self
 
     def step(self, time_s: float) -> None:
         target_c = self.setpoint_c if self.powered else self.ambient_c
@@ -49,3 +56,15 @@ class Furnace:
 
         ripple_k = self.ripple_k * math.sin(math.tau * time_s / self.ripple_period_s)
         self.temperature_c = self._loop_c + ripple_k + self.drift_k_per_s * time_s
+
+
+@dataclass(frozen=True)
+class _Well:
+    furnace: Furnace
+
+    @property
+    def temperature_c(self) -> float:
+        return self.furnace.temperature_c + self.furnace.offset_k
+
+    def step(self, time_s: float) -> None:
+        """It only follows its furnace."""

@@ -9,7 +9,8 @@ STEP_S = 1.0
 
 
 class Body(Protocol):
-    temperature_c: float
+    @property
+    def temperature_c(self) -> float: ...
 
     def step(self, time_s: float) -> None:
         """Move on by STEP_S, arriving at `time_s`."""
