@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import math
 import random
 from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
 
 from daqd.config.channels import Cell as CellTable
 from daqd.config.instruments import InstrumentSetup
@@ -12,6 +14,8 @@ from daqd.config.simulation import SimCell, SimFurnace, SimLeads, SimResistor, S
 from daqd.errors import InputError
 from daqd.scales.fixed_points import fixed_point
 from daqd.scales.scale import ZERO_CELSIUS_K, Scale
+from daqd.scales.thermocouple import Thermocouple
+from daqd.sequences.steps.operator import Place
 from daqd.station_file import StationFile
 from daqd_drivers.clock import Clock
 from daqd_drivers.errors import Disconnected
@@ -29,6 +33,7 @@ from daqd_sim.ports import LOOPBACK, serve_pty, serve_tcp
 from daqd_sim.wire import Device, Wire
 
 ROOM_C = 23.0
+_PLATINUM_PER_K = 0.0039885
 
 
 class Bench:
@@ -37,9 +42,19 @@ class Bench:
     def __init__(self, file: StationFile, clock: Clock, seed: int | None = None) -> None:
         self._file, self._station, self._sim = file, file.station, file.simulation
         self._seed = self._sim.seed if seed is None else seed
-        self._world = World()
+        self.clock, self.world = clock, World()
         self.furnaces = {name: self._furnace(name) for name in (*self._controllers, *self._sim.furnaces)}
         self.cells = {name: self._cell(table) for name, table in self._sim.cells.items()}
+        places = [
+            step for each in file.sequences.values() for step in each.leaves() if isinstance(step, Place)
+        ]
+        moved = {step.channel for step in places if step.ask}
+        junctions = (plan.table.junction for plan in self._station.channels.values())
+        self._in_the_room = moved | {junction.channel for junction in junctions if junction}
+        self._first_places = {step.channel: step for step in reversed(places) if step.channel not in moved}
+        for step in places:  # a cell is in its furnace before anybody puts anything in it
+            if step.cell and step.cell.point:
+                self.cell_for(step.cell)
         self.thermometers: dict[str, Thermometer] = {}
         self._parts: dict[tuple[str, str], Part] = {}
 
@@ -99,29 +114,31 @@ class Bench:
             drift_k_per_s=table.drift,
             heating_k_per_s=table.heating,
             cooling_k_per_s=table.cooling,
+            offset_k=table.offset,
         )
-        return self._world.add(furnace)
+        return self.world.add(furnace)
 
     def _cell(self, table: SimCell) -> Cell:
         point, substance = fixed_point(table.point), SUBSTANCES.get(table.point, ANY_SUBSTANCE)
         fraction = table.liquid_fraction
         if table.furnace:
-            surroundings = self.furnaces[table.furnace]
+            surroundings = self.furnaces[table.furnace].well
         else:  # somebody keeps it on its plateau
-            surroundings = self._world.add(Furnace(point.t90_c - 0.005, ripple_k=0.0))
+            surroundings = self.world.add(Furnace(point.t90_c - 0.005, ripple_k=0.0))
             fraction = 0.7 if fraction is None else fraction
         head_k = 0.0 if point.secondary else point.offset_k(table.depth, table.pressure or self._sim.pressure)
+        supercool_k = substance.supercool_k if table.supercool is None else table.supercool
         cell = Cell(
             surroundings,
             point.t90_c,
             latent_k=substance.latent_k,
-            supercool_k=substance.supercool_k if table.supercool is None else table.supercool,
+            supercool_k=supercool_k if table.nucleates else math.inf,
             impurity_k=table.impurity,
             head_k=head_k,
             lag_s=table.lag,
             liquid_fraction=fraction,
         )
-        return self._world.add(cell)
+        return self.world.add(cell)
 
     def cell_for(self, table: CellTable) -> Cell:
         """The cell that the station means, which is made up if `[sim]` does not describe it."""
@@ -147,14 +164,21 @@ class Bench:
 
     def _place(self, plan: Plan, table: SimSensor, scale: Scale) -> Body:
         if table.place:
-            return self.cells.get(table.place) or self.furnaces[table.place]
-        if (cell := plan.table.plateau) and cell.point:
+            return self.cells.get(table.place) or self.furnaces[table.place].well
+        # A sequence that says where it is, without asking anybody to put it there, is taken at its word.
+        said = self._first_places.get(plan.name)
+        cell, furnace = (said.cell, said.controller) if said else (plan.table.plateau, plan.table.furnace)
+        if cell and cell.point:
             return self.cell_for(cell)
+        if furnace in self.furnaces:
+            return self.furnaces[furnace].well
         low_c, high_c = (limit_k - ZERO_CELSIUS_K for limit_k in scale.range_k)
-        for name in (cell.furnace,) if cell and cell.furnace else self._controllers:
+        for name in () if plan.table.furnace or plan.name in self._in_the_room else self._controllers:
             if low_c <= self.furnaces[name].temperature_c <= high_c:
-                return self.furnaces[name]
-        return self._world.add(Furnace(ROOM_C if low_c < ROOM_C < high_c else (low_c + high_c) / 2))
+                return self.furnaces[name].well
+        return self.world.add(
+            Furnace(ROOM_C if low_c < ROOM_C < high_c else (low_c + high_c) / 2, ripple_k=0.0)
+        )
 
     def _sensor(self, plan: Plan) -> Part:
         name = plan.table.sensor
@@ -165,14 +189,16 @@ class Bench:
             calibrated_a = plan.current_a if sensor.current is None else sensor.current
             curve = _true_curve(sensor.scale, heating_k * ((calibrated_a or 0.0) / 1e-3) ** 2)
             place = self._place(plan, table, sensor.scale)
-            self.thermometers[name] = self._world.add(
-                Thermometer(self._world, place, curve, table.lag, heating_k)
+            self.thermometers[name] = self.world.add(
+                Thermometer(self.world, place, curve, table.lag, heating_k, table.strain * _PLATINUM_PER_K)
             )
-            generates = sensor.scale.unit != "ohm"
-            self._parts["sensor", name] = Part(name, self.thermometers[name], generates, table.lead)
+            element = _AtTheTerminals(self.thermometers, name, plan, sensor.scale, self._station.channels)
+            plain = not (plan.table.scaling or plan.table.junction)
+            part = Part(name, self.thermometers[name] if plain else element, not plan.reads_ohms, table.lead)
+            self._parts["sensor", name] = part
         return self._parts["sensor", name]
 
-    def _resistor(self, name: str) -> Part:
+    def resistor(self, name: str) -> Part:
         table = self._sim.resistors.get(name, SimResistor())
         part = Part(name, Resistor(table.value or self._station.resistors[name].value), lead_ohm=table.lead)
         return self._parts.setdefault(("resistor", name), part)
@@ -180,7 +206,7 @@ class Bench:
     def _rig(self, setup: InstrumentSetup) -> Rig:
         sim = self._sim
         rig = Rig(
-            self._world, self._rng(setup.name), setup.table.model_dump(), noise=sim.noise, jitter=sim.jitter
+            self.world, self._rng(setup.name), setup.table.model_dump(), noise=sim.noise, jitter=sim.jitter
         )
         rig.furnace, rig.pressure_pa = self.furnaces.get(setup.name, rig.furnace), sim.pressure
         rig.faults = [
@@ -214,7 +240,7 @@ class Bench:
         if table.reference and plan.reference_input is not None:
             name = table.reference.resistor
             its_leads = self._sim.resistors.get(name, SimResistor())
-            connect(plan.reference_input, self._resistor(name), its_leads, table.reference.route)
+            connect(plan.reference_input, self.resistor(name), its_leads, table.reference.route)
 
     def _emulator(self, name: str, rig: Rig) -> emulators.Emulator:
         driver = self._station.instruments[name].table.driver
@@ -240,8 +266,47 @@ class Bench:
 
 
 def _true_curve(scale: Scale, calibrated_heating_k: float) -> Callable[[float], float]:
-    offset_k = ZERO_CELSIUS_K - calibrated_heating_k
-    return lambda element_c: scale.signal(element_c + offset_k)
+    """Beyond the limits of its scale, a thermometer goes on in a straight line."""
+    offset_k, (low_k, high_k) = ZERO_CELSIUS_K - calibrated_heating_k, scale.limits_k
+
+    def curve(element_c: float) -> float:
+        t90_k = element_c + offset_k
+        if low_k <= t90_k <= high_k:
+            return scale.signal(t90_k)
+        end_k = low_k if t90_k < low_k else high_k
+        signal = scale.signal(end_k) + scale.sensitivity(end_k) * (t90_k - end_k)
+        return signal if signal > 0 or scale.unit == "V" else math.nan
+
+    return curve
+
+
+@dataclass
+class _AtTheTerminals:
+    """A sensor's signal less its reference junction's, and through the transducer that the channel scales."""
+
+    thermometers: dict[str, Thermometer]
+    name: str
+    plan: Plan
+    true_scale: Scale
+    plans: dict[str, Plan]
+
+    def signal(self, time_s: float) -> float:
+        signal, junction, scaling = (
+            self.thermometers[self.name].signal(time_s),
+            self.plan.table.junction,
+            self.plan.table.scaling,
+        )
+        if junction and isinstance(self.true_scale, Thermocouple):
+            junction_c = junction.temperature
+            if junction_c is None:
+                junction_c = self.thermometers[self.plans[junction.channel or ""].table.sensor].zero_power_c(
+                    time_s
+                )
+            signal -= self.true_scale.junction_v(junction_c + ZERO_CELSIUS_K)
+        return (signal - scaling.offset) / scaling.gain if scaling else signal
+
+    def carry(self, time_s: float, current_a: float) -> None:
+        self.thermometers[self.name].carry(time_s, current_a)
 
 
 class _MemoryTransport(PushedTransport):

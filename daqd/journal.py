@@ -7,7 +7,7 @@ from collections.abc import Callable
 from daqd.clock import StationClock
 from daqd.records import Event, Level, Payload, Record, Result, State, known
 
-logger = logging.getLogger("daqd")
+logger = logging.getLogger("daqd.events")
 
 _LOG_LEVELS = {
     "info": logging.INFO,
@@ -22,23 +22,26 @@ class Journal:
 
     def __init__(self, clock: StationClock, append: Callable[[Record], None]) -> None:
         self.clock, self._append = clock, append
+        self.listeners: list[Callable[[Record], None]] = []
         self.latest: dict[str, Record] = {}
         self.recent_events: deque[Event] = deque(maxlen=20)
 
     def record(self, record: Record) -> None:
         self._append(record)
         self.latest[record.topic] = record
+        for listener in self.listeners:
+            listener(record)
 
     def event(self, level: Level, kind: str, source: str, message: str) -> None:
         logger.log(_LOG_LEVELS[level], "%s: %s", source, message)
         self.recent_events.append(Event(self.clock.utc_us(), level, kind, source, message))
-        self._append(self.recent_events[-1])
+        self.record(self.recent_events[-1])
 
     def state(self, topic: str, content: Payload) -> None:
         self.record(State(self.clock.utc_us(), topic, known(content)))
 
     def result(self, kind: str, readings: str, content: Payload) -> None:
-        self._append(Result(self.clock.utc_us(), kind, readings, known(content)))
+        self.record(Result(self.clock.utc_us(), kind, readings, known(content)))
 
 
 class Trouble:

@@ -47,6 +47,7 @@ class Reading:
     u_k: float | None = None
     resistance_ohm: float | None = None
     voltage_v: float | None = None
+    signal: float | None = None
     w: float | None = None
     rtpw_ohm: float | None = None
     measured_ohm: float | None = None
@@ -55,6 +56,7 @@ class Reading:
     self_heating_u_k: float | None = None
     self_heating_age_s: float | None = None
     self_heating_seq: int | None = None
+    junction_c: float | None = None
     offset_v: float | None = None
     lead_difference_ohm: float | None = None
     quality: Quality = "bad"
@@ -82,7 +84,7 @@ _MEASURED_KEYS = [
 READING_KEYS = (
     *("channel", "sensor", "seq", "time"),
     *_MEASURED_KEYS,
-    *("w", "self_heating_age_s", "self_heating_seq"),
+    *("signal", "w", "self_heating_age_s", "self_heating_seq"),
     *("quality", "quality_code", "flags", "phase", "phase_code", "stable"),
 )
 
@@ -135,7 +137,22 @@ class State:
         return {"time": rfc3339(self.time_us), **self.content}
 
 
-Record = Reading | Event | Result | State
+@dataclass(slots=True)
+class Checkpoint:
+    """A sequence's note to itself, to go on from after a restart. It is stored, and not published."""
+
+    time_us: int
+    sequence_run: int
+    mark: str
+    content: Payload
+
+    topic = ""
+
+    def payload(self) -> Payload:
+        return {"time": rfc3339(self.time_us), "sequence_run": self.sequence_run, "mark": self.mark}
+
+
+Record = Reading | Event | Result | State | Checkpoint
 
 
 def envelope(payload: Payload, station: str, simulated: bool) -> Payload:
@@ -155,3 +172,12 @@ def cite(readings: list[Reading]) -> str:
         f"{channel}:" + ",".join(f"{first}-{last}" if last > first else str(first) for first, last in spans)
         for channel, spans in runs.items()
     )
+
+
+def cited(readings: str) -> list[tuple[str, int]]:
+    """The channel and `seq` of each reading that a result names."""
+    found = []
+    for channel, spans in (part.split(":") for part in readings.split()):
+        for first, _, last in (span.partition("-") for span in spans.split(",")):
+            found += [(channel, seq) for seq in range(int(first), int(last or first) + 1)]
+    return found

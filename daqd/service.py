@@ -1,4 +1,4 @@
-"""The one place where a station is wired together: store, publisher, instruments, channels, sequence."""
+"""The one place where a station is wired together."""
 
 import asyncio
 import contextlib
@@ -10,48 +10,64 @@ from pathlib import Path
 from daqd.acquire.lab import Lab, Transports, wire_log_of
 from daqd.clock import StationClock
 from daqd.config.station import host_and_port
+from daqd.control import local_socket
+from daqd.control.commands import Commands
 from daqd.journal import Journal
+from daqd.records import Result
+from daqd.sequences import rtpw
+from daqd.sequences.sequencer import Past, Sequencer
 from daqd.station_file import StationFile
+from daqd.store.log import Log
 from daqd.store.writer import Store, open_store
-
-REHEARSAL_LINGER_S = 600.0
 
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """A service in virtual time: its links are in memory, it has its own database, and it publishes nothing."""
+    """In virtual time, links are in memory, the database is its own, and no port or socket is opened."""
 
     transports: Transports
     database: Path
+    linger_s: float
 
 
 @dataclass
 class Service:
-    file: StationFile
     store: Store
     journal: Journal
     lab: Lab
+    sequencer: Sequencer
+    commands: Commands
     broker: tuple[str, int] | None
+    left_safe: bool = True
+    """Once it has stopped: whether every controller was confirmed to be as its policy asks."""
 
 
 @contextlib.asynccontextmanager
 async def running(
     file: StationFile, clock: StationClock, rehearsal: Rehearsal | None = None
 ) -> AsyncIterator[Service]:
-    """Acquires until the block is left. Each part then stops before the one that it writes to."""
+    """Acquires until the block is left. Each part then stops before the one that it depends on."""
     station = file.station
+    simulated = station.table.simulated or bool(rehearsal)
     async with contextlib.AsyncExitStack() as stack:
+        database, linger_s = (
+            (rehearsal.database, rehearsal.linger_s) if rehearsal else (station.database, 0.0)
+        )
         store = await stack.enter_async_context(
             open_store(
-                rehearsal.database if rehearsal else station.database,
+                database,
                 clock,
                 station=station.name,
-                simulated=station.table.simulated or bool(rehearsal),
+                simulated=simulated,
                 files=file.files,
-                linger_s=REHEARSAL_LINGER_S if rehearsal else 0.0,
+                linger_s=linger_s,
             )
         )
-        for channel in station.channels:
+        past = await store.read(lambda log: _past(log, clock.wall_us()))
+        for channel in (
+            *station.channels,
+            *station.sensors,
+        ):  # one that is read by eye goes by its sensor's name
             await store.count_readings_of(channel)
         journal = Journal(clock, store.append)
         journal.event("info", "started", "service", f"daqd {version('daqd')} is recording to {store.path}")
@@ -65,9 +81,39 @@ async def running(
         else:
             lab = Lab(station, journal, wire_log=stack.enter_context(wire_log_of(station)))
         stack.push_async_callback(lab.release)
-        tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        stack.callback(tasks.create_task(lab.run()).cancel)
-        yield Service(file, store, journal, lab, broker)
+        tasks = await stack.enter_async_context(_task_group())
+        sequencer = Sequencer(lab, file.sequences, past, tasks)
+        service = Service(
+            store, journal, lab, sequencer, Commands(lab, sequencer, simulated=simulated), broker
+        )
+        for work in (lab.run, sequencer.interlocks.run):
+            stack.callback(tasks.create_task(work()).cancel)
+
+        @stack.push_async_callback
+        async def stop_sequencer() -> None:
+            service.left_safe = await sequencer.stop()
+
+        if not rehearsal:
+            socket = local_socket.socket_path(database)
+            await stack.enter_async_context(local_socket.serve(socket, service.commands.execute))
+        yield service
+
+
+@contextlib.asynccontextmanager
+async def _task_group() -> AsyncIterator[asyncio.TaskGroup]:
+    """One error comes out as itself, so that a user's mistake is still told from a fault of ours."""
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            yield tasks
+    except BaseExceptionGroup as group:
+        if len(group.exceptions) > 1:
+            raise
+        raise group.exceptions[0] from None
+
+
+def _past(log: Log, now_us: int) -> Past:
+    results = [entry.record.payload() for entry in log.all(Result, kind=rtpw.KIND)]
+    return Past(log.last_checkpoints(), results, abs(now_us - log.last_heard_us()) / 1e6)
 
 
 async def _publish(

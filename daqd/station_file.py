@@ -15,7 +15,7 @@ from daqd.config.tables import Mistakes, suggest
 from daqd.errors import InputError
 from daqd.sequences.sequence import Sequence, read_sequence
 
-NAMED_SECTIONS = ("instruments", "resistors", "sensors", "channels", "sequences")
+NAMED_SECTIONS = ("instruments", "resistors", "sensors", "channels", "interlocks", "sequences")
 SECTIONS = ("station", "mqtt", *NAMED_SECTIONS, "sim")
 
 
@@ -89,7 +89,9 @@ def load_station(path: Path) -> StationFile:
             ("channels",), "there is nothing to measure; add [instruments.NAME] and [channels.NAME]"
         )
     mistakes.raise_any()
-    return StationFile(station, sequences, simulation, true_sensors, mistakes.warnings, mistakes.files)
+    return StationFile(
+        station, sequences, simulation, true_sensors, list(dict.fromkeys(mistakes.warnings)), mistakes.files
+    )
 
 
 def _check_places(mistakes: Mistakes, simulation: Simulation, station: Station) -> None:
@@ -118,7 +120,12 @@ def _true_sensors(
     for name, table in simulation.sensors.items():
         if table.truth and name in sensors:
             believed = document["sensors"][name]
-            believed = tomllib.loads(mistakes.files[believed["file"]]) if "file" in believed else believed
+            if "file" in believed:
+                folder, believed = (
+                    Path(believed["file"]).parent,
+                    tomllib.loads(mistakes.files[believed["file"]]),
+                )
+                believed |= {key: str(folder / believed[key]) for key in {"curve_file"} & believed.keys()}
             truth = table.truth if "type" in table.truth else believed | table.truth
             sensors[name] = read_sensor(mistakes, ("sim", "sensors", name, "truth"), truth) or sensors[name]
     return sensors

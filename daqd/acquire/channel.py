@@ -3,22 +3,21 @@
 import asyncio
 import contextlib
 import logging
-import math
 from collections.abc import Callable, Iterator
 
+from daqd.acquire.conversion import Converter
 from daqd.acquire.sampler import Sampler
 from daqd.acquire.watch import Watch
 from daqd.config.plan import Plan
 from daqd.journal import Journal, Trouble
 from daqd.metrology.leg import Leg, Sample
-from daqd.metrology.referral import Referral, Referred
-from daqd.metrology.self_heating import UNCORRECTED
 from daqd.records import Reading
-from daqd.scales.scale import OUT_OF_RANGE, ZERO_CELSIUS_K
+from daqd.scales.scale import Scale
 from daqd_drivers.errors import InstrumentError, NoReading
 from daqd_drivers.instrument import turn
 
-JUMP = "jump"
+JUNCTION_FRESH_S = 60.0
+JUNCTION_STALE_S = 600.0
 LONGEST_PAUSE_S = 10.0
 
 logger = logging.getLogger(__name__)
@@ -27,25 +26,27 @@ logger = logging.getLogger(__name__)
 class Channel:
     def __init__(self, plan: Plan, sampler: Sampler, watch: Watch, journal: Journal) -> None:
         self.name, self.plan, self.watch = plan.name, plan, watch
-        self.scale = plan.sensor.scale
+        self.converter = Converter(plan)
+        self.junction: Channel | None = None
+        """The channel that reads this thermocouple's reference junction."""
         self.listeners: list[Callable[[Reading], None]] = []
         self.latest: Reading | None = None
         self._sampler, self._journal, self._clock = sampler, journal, journal.clock
         self._trouble = Trouble(journal, plan.name, "cycle_discarded", "channel_back")
-        heating = plan.table.self_heating
-        self._referral = (
-            Referral(plan.sensor.current, heating.every, 2 * heating.settle) if heating else Referral(None)
-        )
-        self._cycle_seq: int | None = None
-        self._last_believed: Reading | None = None
-        self._hurried = 0
-        self._wake = asyncio.Event()
+        self._hurried = self._pauses = 0
+        self._wake, self._unpaused = asyncio.Event(), asyncio.Event()
+        self._unpaused.set()
+
+    @property
+    def scale(self) -> Scale:
+        return self.converter.scale
 
     async def run(self) -> None:
         """Read for ever: back to back, or on a grid of `interval` that skips the slots it has missed."""
         interval_s, due_s = self.plan.table.interval, self._clock.now()
         while True:
-            await self.read()
+            await self._unpaused.wait()
+            await self.read(unless_paused=True)
             now_s = self._clock.now()
             if failures := self._trouble.count:
                 await self._clock.sleep(
@@ -72,10 +73,28 @@ class Channel:
             self._hurried -= hurry
             self.listeners.remove(listener)
 
-    async def read(self) -> Reading:
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """It starts no reading of its own accord, and so leaves its instruments to others."""
+        self._pauses += 1
+        self._unpaused.clear()
+        try:
+            yield
+        finally:
+            self._pauses -= 1
+            if not self._pauses:
+                self._unpaused.set()
+
+    async def read(self, *, unless_paused: bool = False) -> None:
         """Wait for the instruments, then make and record one reading. A failed cycle gives a bad one."""
         samples: list[Sample] = []
+        if self.junction and (
+            not (beside := self.junction.latest) or self._clock.now() - beside.time_s > JUNCTION_FRESH_S
+        ):
+            await self.junction.read()
         async with turn(self._sampler.instruments):
+            if unless_paused and self._pauses:
+                return
             try:
                 reading = self._convert(await self._cycle(samples))
             except InstrumentError as error:
@@ -88,14 +107,15 @@ class Channel:
                 self._trouble.ended("reading again")
         reading.samples = samples
         self._record(reading)
-        return reading
 
     async def _cycle(self, samples: list[Sample]) -> list[Leg]:
         plan, sampler, heating = self.plan, self._sampler, self.plan.table.self_heating
         sampler.begin()
         legs = [await sampler.leg(0, plan.current_a, plan.settle_s, samples)]
-        self._per_kelvin(legs[0].value)  # no higher current for a sensor that is not making sense
-        if heating and self._referral.wants_cycle(legs[0].time_s):
+        if heating and self.converter.referral.wants_cycle(legs[0].time_s):
+            self.converter.per_kelvin(
+                legs[0].value
+            )  # no higher current for a sensor that is not making sense
             try:
                 legs.append(await sampler.leg(1, plan.high_current_a, heating.settle, samples))
                 legs.append(await sampler.leg(2, plan.current_a, heating.settle, samples))
@@ -105,67 +125,19 @@ class Channel:
         await sampler.verify()
         return legs
 
-    def _per_kelvin(self, signal: float) -> float:
-        per_k = self.scale.sensitivity(self.scale.t90_k(signal))
-        if math.isnan(per_k) or not per_k:
-            message = f"{signal:.7g} {self.scale.unit} is far outside the range of {self.plan.table.sensor}"
-            raise NoReading(OUT_OF_RANGE, message)
-        return per_k
-
     def _convert(self, legs: list[Leg]) -> Reading:
-        per_k = [self._per_kelvin(leg.value) for leg in legs][len(legs) // 2]
-        if len(legs) == 1:
-            referred = self._referral.from_leg(legs[0], per_k)
-        else:
-            referred = self._referral.from_cycle(legs[0], legs[1], legs[2], per_k)
-        t90_k = self.scale.t90_k(referred.value)
-        if math.isnan(t90_k):
-            self._per_kelvin(referred.value)
-        reading = self._blank(referred.leg.time_s)
-        reading.t90_k, reading.t90_c = t90_k, t90_k - ZERO_CELSIUS_K
-        self._describe(reading, referred, per_k)
-
-        flags = {*referred.flags, *self.scale.flags(t90_k)}
-        if not self.plan.table.self_heating and not self.plan.at_calibration_current:
-            flags.add(UNCORRECTED)
-        if self._jumps(reading):
-            flags.add(JUMP)
-        else:
-            self._last_believed = reading
-        reading.flags, reading.quality = ",".join(sorted(flags)), "suspect" if flags else "good"
+        junction = self.plan.table.junction
+        if not self.junction:
+            return self.converter.convert(legs, junction.temperature if junction else None, self._blank)
+        beside = self.junction.latest
+        if not beside or beside.t90_c is None or abs(legs[0].time_s - beside.time_s) > JUNCTION_STALE_S:
+            raise NoReading(
+                "no_junction", f"{self.junction.name} gives no temperature for the reference junction"
+            )
+        reading = self.converter.convert(legs, beside.t90_c, self._blank)
+        if beside.quality != "good":
+            reading.quality, reading.flags = "suspect", f"junction_suspect,{reading.flags}".rstrip(",")
         return reading
-
-    def _describe(self, reading: Reading, referred: Referred, per_k: float) -> None:
-        def kelvins(signal: float | None, divisor: float = abs(per_k)) -> float | None:
-            return None if signal is None else signal / divisor
-
-        reading.u_k = kelvins(referred.u)
-        if self.plan.recipe.reversal == "leads":
-            reading.lead_difference_ohm = referred.leg.removed
-        else:
-            reading.offset_v = referred.leg.removed
-        if self.scale.unit != "ohm":
-            reading.voltage_v = referred.value
-            return
-        reading.resistance_ohm, reading.current_a = referred.value, self.plan.current_a
-        if rtpw_ohm := getattr(self.scale, "rtpw_ohm", None):
-            reading.rtpw_ohm, reading.w = rtpw_ohm, referred.value / rtpw_ohm
-        if referred.heating is not None:
-            reading.measured_ohm = referred.leg.value
-            reading.self_heating_k = kelvins(referred.heating, per_k)
-            reading.self_heating_u_k = kelvins(referred.heating_u)
-            reading.self_heating_age_s = referred.heating_age_s
-            reading.self_heating_seq = self._cycle_seq if referred.heating_age_s else None
-
-    def _jumps(self, reading: Reading) -> bool:
-        """Judged from the last reading that was believed, so that the way back is no second jump."""
-        last = self._last_believed
-        if not last or last.t90_k is None or reading.t90_k is None:
-            return False
-        # At least a second is allowed, or the noise of a fast instrument would count as speed.
-        return abs(reading.t90_k - last.t90_k) > self.plan.sensor.max_rate * max(
-            reading.time_s - last.time_s, 1.0
-        )
 
     def _discard(self, flag: str, why: str) -> Reading:
         self._trouble.occurred(flag, f"cycle discarded: {why}")
@@ -177,11 +149,11 @@ class Channel:
         return Reading(self.name, self.plan.table.sensor, self._clock.utc_us(time_s), time_s)
 
     def _record(self, reading: Reading) -> None:
-        self.watch.judge(reading)
+        # Plateaus are looked for in the uncorrected temperature, which does not step at each new correction.
+        correction_k = self.converter.correction_k(reading)
+        self.watch.judge(reading, correction_k)
         self._journal.record(reading)
-        if reading.self_heating_age_s == 0 and self._referral.trusts_latest_cycle():
-            self._cycle_seq = reading.seq
         self.latest = reading
-        self.watch.report(reading)
+        self.watch.report(reading, correction_k)
         for listener in self.listeners[:]:
             listener(reading)

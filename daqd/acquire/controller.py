@@ -46,6 +46,7 @@ class Controller:
         """A step back was cut short by the link, so a set point other than the one held may be daqd's own."""
         self._rate_k_per_s = math.inf
         self._has_own_ramp = False
+        self._may_start = True
         self._seen_restarts = 0
 
     @property
@@ -89,12 +90,15 @@ class Controller:
             self._seen_restarts, self._unconfirmed = self._restarts, False
             return state
 
-    async def set(self, setpoint_c: float, ramp_k_per_s: float | None = None, *, wait: bool = True) -> None:
+    async def set(
+        self, setpoint_c: float, ramp_k_per_s: float | None = None, *, wait: bool = True, start: bool = True
+    ) -> None:
         """Return once the controller has confirmed this set point. Raises Refused if it will not have it.
 
         The ramp is the controller's own if it has one. Otherwise it is made here in steps, which takes as
         long as the ramp does; where there is no time to `wait` for that, the set point is written at once.
         Such a ramp ends with Refused if the controller is stopped, or given another set point, on the way.
+        Without `start`, one that is stopped takes the set point and stays stopped.
         """
         limits = self.setup.table.limits
         if not limits or not limits.min <= setpoint_c <= limits.max:
@@ -103,6 +107,8 @@ class Controller:
         rate = min(ramp_k_per_s or math.inf, limits.ramp or math.inf)
         # This comes first since it is here that some drivers learn which unit a rate is in.
         state = await self._persist(self._read)
+        self._may_start = start or state.running
+        wait = wait and self._may_start
         try:
             self._has_own_ramp = await self._persist(lambda: self._write_ramp(rate))
         except Refused:
@@ -202,7 +208,7 @@ class Controller:
         async def write() -> ControllerState:
             self.commanded_c = None
             state = await self._apply(setpoint_c)
-            self.commanded_c = self._held_c = setpoint_c
+            self.commanded_c, self._held_c = setpoint_c if self._may_start else None, setpoint_c
             self._seen_restarts, self._unconfirmed = self._restarts, False
             return state
 
@@ -211,7 +217,7 @@ class Controller:
     async def _apply(self, setpoint_c: float) -> ControllerState:
         driver, state = self._driver, await self._read()
         for _ in range(WRITE_ATTEMPTS):
-            if self._is_at(state, setpoint_c) and (state.running or state.alarm):
+            if self._is_at(state, setpoint_c) and self._runs_if_it_should(state):
                 break
             if self._has_own_ramp and math.isfinite(self._rate_k_per_s):  # a power cut may have lost it
                 await self._write_ramp(self._rate_k_per_s)
@@ -223,7 +229,7 @@ class Controller:
             state = await self._read()
         if not self._is_at(state, setpoint_c):
             found = f"it reads {state.setpoint_c:g} °C"
-        elif not (state.running or state.alarm):
+        elif not self._runs_if_it_should(state):
             found = "it stays stopped, or is not following its set point,"
         else:
             return state
@@ -231,6 +237,9 @@ class Controller:
             f"{self.name}: {found} after {setpoint_c:g} °C was written; "
             "is it under remote control, and is that within its own limits?"
         )
+
+    def _runs_if_it_should(self, state: ControllerState) -> bool:
+        return state.running or bool(state.alarm) or not self._may_start
 
     def _settable(self, setpoint_c: float) -> float:
         """The nearest set point that it can hold, without leaving the limits.

@@ -52,6 +52,7 @@ class Lab:
         wire_log: WireLog | None = None,
     ) -> None:
         self.station, self.journal, self.clock = station, journal, journal.clock
+        self._kept: list[contextlib.ExitStack] = []
         self.instruments: dict[str, Instrument] = {}
         links: dict[tuple[str, int], Link] = {}
         for name, setup in station.instruments.items():
@@ -67,11 +68,24 @@ class Lab:
         self.controllers = {p.setup.name: Controller(p) for p in self._presences if p.setup.is_controller}
         self.barometers = {p.setup.name: Barometer(p) for p in self._presences if p.setup.is_barometer}
         self.channels = {name: self._channel(plan) for name, plan in station.channels.items()}
+        for channel in self.channels.values():
+            if (junction := channel.plan.table.junction) and junction.channel:
+                channel.junction = self.channels[junction.channel]
 
     def _channel(self, plan: Plan) -> Channel:
         self.journal.state(f"meta/{plan.name}", _meta(plan))
         watch = Watch(plan, self.journal, self.controllers, self.barometers)
         return Channel(plan, Sampler(plan, self.instruments, self.clock), watch, self.journal)
+
+    def keep(self, pauses: contextlib.ExitStack) -> None:
+        """Channels paused in this stack stay so for as long as the service runs."""
+        self._kept.append(pauses)
+
+    def use_rtpw(self, sensor: str, rtpw_ohm: float) -> None:
+        """Convert with this resistance at the triple point of water from now on."""
+        for channel in self.channels.values():
+            if channel.plan.table.sensor == sensor:
+                channel.converter.scale = channel.plan.sensor.revised(rtpw=rtpw_ohm).scale
 
     async def run(self) -> None:
         """Until cancelled."""
@@ -102,6 +116,7 @@ def _meta(plan: Plan) -> Payload:
         "sensor": table.sensor,
         "sensor_type": plan.sensor.type,
         "sensor_serial": plan.sensor.serial,
+        "signal_unit": plan.sensor.scale.unit,
         "min_k": low_k,
         "max_k": high_k,
         "instrument": table.instrument,

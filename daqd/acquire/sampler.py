@@ -50,7 +50,7 @@ class Sampler:
         self._max_a = plan.high_current_a or plan.current_a or 0.0
         reference_ohm = plan.recipe.reference_ohm if plan.recipe.reads_reference else None
         self._max_ohm = max(plan.max_signal, reference_ohm or 0.0)
-        self._max_v = self._max_ohm * self._max_a if self._source else plan.max_signal
+        self._max_v = self._max_ohm * self._max_a if plan.recipe.sourced else plan.max_signal
 
     def begin(self) -> None:
         """Start a cycle, assuming nothing of what others have done with the instruments."""

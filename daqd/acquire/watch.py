@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Mapping
+from statistics import median
+from typing import NamedTuple
 
 from daqd.acquire.barometer import Barometer
 from daqd.acquire.controller import Controller
@@ -36,12 +38,22 @@ class Watch:
     def phase(self) -> Phase:
         return self.detector.phase if self.detector else Phase.UNKNOWN
 
+    @property
+    def level_c(self) -> float | None:
+        """Of the present plateau, or else the last."""
+        plateau = self.detector.plateau if self.detector else None
+        return plateau.value_c + self._marks.correction(plateau)[0] if plateau else None
+
     def enter(self, cell: Cell | None) -> None:
         """The thermometer is in this cell from now on, and what it saw before no longer counts."""
         was_watching = self.detector is not None
         self.cell = cell
-        point = fixed_point(cell.point) if cell and cell.point else None
-        self.detector = PlateauDetector(point.t90_c if point else None) if cell else None
+        self.detector = None
+        if cell:
+            point_c = fixed_point(cell.point).t90_c if cell.point else None
+            self.detector = PlateauDetector(
+                point_c, tolerance_k=cell.tolerance, apart_k=cell.apart, maintained=cell.maintained
+            )
         self._reported: tuple[Phase, int] = (Phase.UNKNOWN, 0)
         self._reported_s = 0.0
         self._concluded = 0
@@ -49,24 +61,24 @@ class Watch:
         if cell or was_watching:
             self._publish(None)
 
-    def judge(self, reading: Reading) -> None:
+    def judge(self, reading: Reading, correction_k: float) -> None:
         """Give the reading its phase and its stability."""
         if reading.t90_c is not None:
             if self.detector and self.cell:
                 furnace = self._controllers.get(self.cell.furnace or "")
-                self.detector.update(
-                    reading.time_s, reading.t90_c, furnace.temperature_c if furnace else None
-                )
+                shown_c = furnace.temperature_c if furnace else None
+                furnace_c = None if shown_c is None else shown_c + self.cell.furnace_offset
+                self.detector.update(reading.time_s, reading.t90_c - correction_k, furnace_c)
             if self._stability:
                 reading.stable = int(self._stability.update(reading.time_s, reading.t90_c))
             reading.phase = self.phase.value
 
-    def report(self, reading: Reading) -> None:
+    def report(self, reading: Reading, correction_k: float) -> None:
         """Record any change, once the reading has its `seq`."""
         detector = self.detector
         if not detector or reading.t90_c is None:
             return
-        self._marks.add(reading)
+        self._marks.add(reading, correction_k)
         changed = (detector.phase, detector.count) != self._reported
         if not changed and not (
             self.phase.on_plateau and reading.time_s - self._reported_s >= REPORT_EVERY_S
@@ -107,11 +119,11 @@ class Watch:
 
     def _conclude(self, plateau: Plateau, number: int) -> None:
         self._concluded = number
-        name = self._plan.name
-        first, last = self._marks.seqs(plateau.start_s, plateau.end_s)
+        name, (first, last) = self._plan.name, self._marks.seqs(plateau)
+        correction_k, _ = self._marks.correction(plateau)
         values = {
-            f"{method.replace(' ', '_').replace('/', '_over_').lower()}_c": c
-            for method, c in plateau.values_c.items()
+            f"{method.lower().replace(' ', '_').replace('/', '_over_')}_c": value_c + correction_k
+            for method, value_c in plateau.values_c.items()
         }
         self._journal.result("plateau", f"{name}:{first}-{last}", self._describe(plateau) | values)
         minutes = plateau.duration_s / 60
@@ -119,6 +131,8 @@ class Watch:
 
     def _describe(self, plateau: Plateau) -> Payload:
         utc_us = self._journal.clock.utc_us
+        correction_k, flags = self._marks.correction(plateau)
+        value_c = plateau.value_c + correction_k
         return {
             "channel": self._plan.name,
             "sensor": self._plan.table.sensor,
@@ -127,13 +141,14 @@ class Watch:
             "start": rfc3339(utc_us(plateau.start_s)),
             "duration_s": plateau.duration_s,
             "ended": int(plateau.ended),
-            "value_c": plateau.value_c,
+            "value_c": value_c,
             "method": plateau.method,
             "evidence": plateau.evidence,
             "supercool_k": plateau.supercool_k,
             "slope_k_per_s": plateau.slope_k_per_s,
             "range_k": plateau.range_k,
-        } | self.corrections(plateau.value_c, plateau.start_s, plateau.end_s)
+            "flags": flags,
+        } | self.corrections(value_c, plateau.start_s, plateau.end_s)
 
     def _publish(self, plateau: Plateau | None) -> None:
         state = {"channel": self._plan.name, "phase": self.phase.value, "phase_code": self.phase.code}
@@ -142,19 +157,42 @@ class Watch:
         )
 
 
+class _Mark(NamedTuple):
+    time_s: float
+    seq: int
+    correction_k: float
+    flags: str
+
+
 class _Marks:
-    """Which `seq` was current when, about once a minute for about a week."""
+    """One reading a minute, for about a week, and always the latest."""
 
     def __init__(self) -> None:
-        self._marks: deque[tuple[float, int]] = deque(maxlen=10_000)
-        self._latest = 0
+        self._marks: deque[_Mark] = deque(maxlen=10_000)
 
-    def add(self, reading: Reading) -> None:
-        self._latest = reading.seq or self._latest
-        if not self._marks or reading.time_s - self._marks[-1][0] >= 60:
-            self._marks.append((reading.time_s, self._latest))
+    def add(self, reading: Reading, correction_k: float) -> None:
+        if len(self._marks) > 1 and self._marks[-1].time_s - self._marks[-2].time_s < 60:
+            self._marks.pop()
+        self._marks.append(_Mark(reading.time_s, reading.seq or 0, correction_k, reading.flags))
 
-    def seqs(self, start_s: float, end_s: float) -> tuple[int, int]:
-        """A span of `seq` that takes in both times."""
-        first = max((seq for time_s, seq in self._marks if time_s <= start_s), default=self._marks[0][1])
-        return first, min((seq for time_s, seq in self._marks if time_s >= end_s), default=self._latest)
+    def _spanning(self, plateau: Plateau) -> list[_Mark]:
+        """The latest first."""
+        marks: list[_Mark] = []
+        for mark in reversed(self._marks):
+            if mark.time_s >= plateau.end_s:
+                marks.clear()
+            marks.append(mark)
+            if mark.time_s <= plateau.start_s:
+                break
+        return marks
+
+    def seqs(self, plateau: Plateau) -> tuple[int, int]:
+        """A span of `seq` that takes in the whole plateau."""
+        marks = self._spanning(plateau)
+        return marks[-1].seq, marks[0].seq
+
+    def correction(self, plateau: Plateau) -> tuple[float, str]:
+        """The median self-heating correction of its good readings, or else the last one and its flags."""
+        marks = self._spanning(plateau)
+        good_k = [mark.correction_k for mark in marks if not mark.flags]
+        return (median(good_k), "") if good_k else (marks[0].correction_k, marks[0].flags)

@@ -2,11 +2,24 @@
 
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from daqd.cli.analyze import analyze
+from daqd.cli.check import check
 from daqd.cli.convert import NEGATIVE_NUMBERS, convert
+from daqd.cli.ctl import ctl, watch
+from daqd.cli.demo import demo
+from daqd.cli.export import export
+from daqd.cli.fit import fit
+from daqd.cli.init import init
+from daqd.cli.rehearse import rehearse
+from daqd.cli.rescale import rescale
+from daqd.cli.run import run
+from daqd.cli.scan import scan
+from daqd.cli.sim import sim
+from daqd.cli.table import table
 from daqd.errors import InputError, RunError
 
 app = typer.Typer(
@@ -15,8 +28,33 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.callback()(lambda: None)  # keeps commands under their names, however few there are
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"daqd {version('daqd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+for command in (demo, init, scan, check, rehearse, sim, run, watch):
+    app.command()(command)
+app.command(context_settings=NEGATIVE_NUMBERS)(ctl)
+app.command()(export)
 app.command(context_settings=NEGATIVE_NUMBERS)(convert)
+app.command()(table)
+app.command()(fit)
+app.command(context_settings=NEGATIVE_NUMBERS)(rescale)
 app.command()(analyze)
 
 

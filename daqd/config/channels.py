@@ -14,11 +14,14 @@ from daqd.config.quantities import (
     Positive,
     Pressure,
     Rate,
+    SignedDifference,
     Temperature,
 )
-from daqd.config.tables import InstrumentName, ResistorName, SensorName, Table
+from daqd.config.tables import ChannelName, InstrumentName, ResistorName, SensorName, Table
 from daqd.metrology.stability import StabilityLimits
 from daqd.scales.fixed_points import STANDARD_PRESSURE_PA, fixed_point
+
+ELSEWHERE = "elsewhere"
 
 
 def _input(found: object) -> int | str:
@@ -66,6 +69,14 @@ class Cell(Table):
     pressure: Pressure | None = None
     barometer: InstrumentName | None = None
     furnace: InstrumentName | None = None
+    tolerance: Annotated[Difference, Positive] = 0.5
+    """How far from the point a thermometer may read on its plateau."""
+    furnace_offset: SignedDifference = 0.0
+    """What the thermometer reads less what the controller shows, when both are at one temperature."""
+    apart: Annotated[Difference, Positive] = 1.0
+    """A furnace further than this from a resting thermometer is evidence of latent heat."""
+    maintained: bool | None = None
+    """The cell is known to be on its plateau, so resting at the point is enough. By default, for water."""
 
     @model_validator(mode="after")
     def _correctable(self) -> Self:
@@ -92,6 +103,37 @@ class Stability(Table):
         return StabilityLimits(self.window, self.slope, self.scatter, self.target, tolerance_k)
 
 
+class Junction(Table):
+    """Where a thermocouple's reference junction is: at a stated temperature, or beside another channel."""
+
+    temperature: Temperature | None = None
+    channel: ChannelName | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.temperature is None) == (self.channel is None):
+            raise ValueError('write "ice", a temperature, or { channel = "NAME" }')
+        return self
+
+
+def _junction(found: object) -> object:
+    return {"temperature": "0 °C" if found == "ice" else found} if isinstance(found, str) else found
+
+
+class Scaling(Table):
+    """signal = gain × reading + offset, in the sensor's own SI unit, from a reading in volts or ohms."""
+
+    reads: Literal["V", "ohm"] = "V"
+    gain: float
+    offset: float = 0.0
+
+    @model_validator(mode="after")
+    def _has_gain(self) -> Self:
+        if not self.gain:
+            raise ValueError("gain must not be zero")
+        return self
+
+
 class ChannelTable(Table):
     sensor: SensorName
     instrument: InstrumentName
@@ -103,8 +145,17 @@ class ChannelTable(Table):
     current: Annotated[Current, Positive] | None = None
     commutation: Commutation | None = None
     self_heating: SelfHeating | None = None
+    junction: Annotated[Junction, BeforeValidator(_junction)] | None = None
+    scaling: Scaling | None = None
     settle: Duration | None = None
     average: int = Field(1, ge=1, le=1000)
     interval: Period | None = None
+    stands_in: str | None = None
+    """The controller whose furnace or bath it is in, or "elsewhere"."""
     plateau: Cell | None = None
     stability: Stability | None = None
+
+    @property
+    def furnace(self) -> str | None:
+        """Where it stands until a sequence moves it, if that is known."""
+        return self.stands_in or (self.plateau.furnace if self.plateau else None)

@@ -50,7 +50,7 @@ def _address(text: str) -> str:
     return Address.parse(text).text
 
 
-def _framing(text: str) -> str:
+def checked_framing(text: str) -> str:
     if not re.fullmatch("[78][NEO][12]", text.upper()):
         raise ValueError(
             f'{text!r} is no framing; give data bits, parity and stop bits, as in "8N1" or "7E1"'
@@ -63,7 +63,7 @@ class InstrumentTable(Table):
     address: Annotated[str, AfterValidator(_address)]
     serial: Annotated[str, BeforeValidator(lambda found: str(found).strip())] | None = None
     baud: Annotated[int, Field(ge=50, le=4_000_000)] | None = None
-    framing: Annotated[str, AfterValidator(_framing)] | None = None
+    framing: Annotated[str, AfterValidator(checked_framing)] | None = None
     flow: Flow | None = None
     terminator: Literal["CR", "LF", "CRLF"] | None = None
     timeout: Period | None = None
@@ -108,6 +108,10 @@ class InstrumentSetup:
     @property
     def is_controller(self) -> bool:
         return isinstance(self.new_driver(), TemperatureController)
+
+    @property
+    def safe_c(self) -> float | None:
+        return self.table.limits.safe if self.table.limits else None
 
     @property
     def is_barometer(self) -> bool:

@@ -14,6 +14,7 @@ from daqd.config.quantities import (
     Pressure,
     Rate,
     Resistance,
+    SignedDifference,
     Temperature,
     Voltage,
     VoltageRate,
@@ -29,6 +30,8 @@ class SimFurnace(Table):
     ripple: Difference = 0.002
     ripple_period: Period = 600.0
     drift: Rate = 0.0
+    offset: SignedDifference = 0.0
+    """What is in it is this much warmer than its controller believes."""
     heating: Annotated[Rate, Positive] = 10 / 60
     cooling: Annotated[Rate, Positive] = 5 / 60
 
@@ -41,6 +44,7 @@ class SimCell(Table):
     lag: Period = 120.0
     depth: Length = 0.0
     pressure: Pressure | None = None
+    nucleates: bool = True
     liquid_fraction: float | None = Field(None, ge=0, le=1)
 
 
@@ -54,6 +58,7 @@ class SimSensor(SimLeads):
     place: Name | None = Field(None, alias="in")
     lag: Duration = 5.0
     self_heating: Difference = 2e-3
+    strain: Difference = 0.0
     lead_difference: Resistance | None = None
     truth: dict[str, Any] = Field(default_factory=dict)
     """Sensor keys whose true values differ from the calibration's."""
@@ -77,6 +82,7 @@ class Simulation(Table):
     noise: float = Field(1.0, ge=0)
     jitter: float = Field(0.05, ge=0, lt=1)
     pressure: Pressure = 101325.0
+    operator_delay: Duration = 60.0
     furnaces: dict[Name, SimFurnace] = Field(default_factory=dict)
     cells: dict[Name, SimCell] = Field(default_factory=dict)
     sensors: dict[SensorName, SimSensor] = Field(default_factory=dict)

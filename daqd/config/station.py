@@ -11,7 +11,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from daqd.config.channels import ChannelTable
 from daqd.config.instruments import InstrumentSetup, check_sharing, read_instrument
-from daqd.config.plan import Plan, Planner, check_together
+from daqd.config.interlocks import Interlock, check_interlock
+from daqd.config.neighbours import check_together
+from daqd.config.plan import Plan
+from daqd.config.planner import Planner
 from daqd.config.quantities import Resistance
 from daqd.config.sensors import Sensor, read_sensor
 from daqd.config.tables import Key, Mistakes, Name, Table, check_name
@@ -83,6 +86,7 @@ class Station:
     resistors: dict[str, ResistorTable]
     sensors: dict[str, Sensor]
     channels: dict[str, Plan]
+    interlocks: dict[str, Interlock]
 
     @property
     def name(self) -> str:
@@ -95,6 +99,17 @@ class Station:
 
 def database_path(station_file: Path, table: StationTable) -> Path:
     return station_file.parent / (table.database or f"{table.name}.db")
+
+
+def outline(path: Path) -> tuple[Path, list[str]]:
+    """The database and the channels' names. Reaching a station's data must not need the rest to be valid."""
+    mistakes = Mistakes(path)
+    document = mistakes.read(path.name)
+    table = mistakes.validate(("station",), StationTable, document.get("station", {}))
+    mistakes.raise_any()
+    assert table
+    channels = document.get("channels")
+    return database_path(path, table), list(channels) if isinstance(channels, dict) else []
 
 
 def read_section(
@@ -140,5 +155,14 @@ def read_station(mistakes: Mistakes, document: dict[str, Any]) -> Station:
 
     channels = read_section(mistakes, document, "channels", read_channel)
     check_together(mistakes, channels, instruments)
+
+    def read_interlock(key: Key, found: object) -> Interlock | None:
+        if interlock := mistakes.validate(key, Interlock, found):
+            check_interlock(mistakes, key, interlock, instruments, channels)
+        return interlock
+
+    interlocks = read_section(mistakes, document, "interlocks", read_interlock)
     table = table or StationTable(name="unnamed")
-    return Station(mistakes.path, table, mqtt or MqttTable(), instruments, resistors, sensors, channels)
+    return Station(
+        mistakes.path, table, mqtt or MqttTable(), instruments, resistors, sensors, channels, interlocks
+    )

@@ -32,7 +32,7 @@ class Publisher:
         self._root = f"daqd/{store.log.station}"
         self._trouble = Trouble(journal, "mqtt", "broker_lost", "broker_back")
         self._position = 0
-        self._stopping = asyncio.Event()
+        self._stopping, self._moved = asyncio.Event(), asyncio.Event()
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -85,7 +85,8 @@ class Publisher:
                 following = tasks.create_task(self._follow(client))
                 await self._stopping.wait()
                 while self._position < self._store.committed:
-                    await asyncio.sleep(0.01)
+                    self._moved.clear()
+                    await self._moved.wait()
                 watching.cancel()
                 following.cancel()
         finally:
@@ -109,9 +110,11 @@ class Publisher:
             entries = await self._store.read(lambda log: log.between(self._position, until))  # noqa: B023
             async with asyncio.TaskGroup() as sending:
                 for entry in entries:
-                    sending.create_task(self._publish(client, entry))
+                    if entry.record.topic:
+                        sending.create_task(self._publish(client, entry))
             self._position = until
             self._store.move_cursor(CURSOR, until)
+            self._moved.set()
 
     async def _publish(self, client: aiomqtt.Client, entry: Entry) -> None:
         record, topic = entry.record, entry.record.topic

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Engine, create_engine, event, inspect, text
+from sqlalchemy import Connection, Engine, create_engine, event, inspect, select, text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
@@ -68,7 +68,39 @@ def open_for_reading(path: Path) -> Iterator[Connection]:
             raise InputError(
                 f"{path}: is empty or in an older format; run the station once to bring it up to date"
             )
-        yield connection
+        try:
+            yield connection
+        except DBAPIError as error:
+            raise InputError(f"{path}: cannot be read, and may be damaged: {error.orig}") from None
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Be the database's one service. The lock goes with the process, however that ends."""
+    with _explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = Path(f"{path.resolve()}.lock").open("a")  # noqa: SIM115
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RunError(f"{path}: another daqd service is using this database") from None
+        yield
+
+
+def discard_simulated(path: Path) -> None:
+    """Delete the database if there is one, but only if what it holds is simulated."""
+    if not path.exists():
+        return
+    with locked(path), _explained(path):
+        with _engine(path, "ro").connect() as connection:
+            real = select(schema.station).where(~schema.station.c.simulated)
+            if _revision(path, connection) and connection.execute(real).first():
+                raise InputError(
+                    f"{path}: holds real data, which is never mixed with simulated; name another"
+                )
+        for suffix in ("-wal", "-shm", ""):
+            Path(f"{path}{suffix}").unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
@@ -76,12 +108,7 @@ def open_for_writing(path: Path, *, durable: bool = True) -> Iterator[Connection
     """The one connection that writes, to a file that is made or migrated as needed."""
     with contextlib.ExitStack() as stack:
         with _explained(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context(Path(f"{path.resolve()}.lock").open("a"))
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise RunError(f"{path}: another daqd service is using this database") from None
+            stack.enter_context(locked(path))
             revision = None
             if path.exists():
                 with _engine(path, "ro").connect() as looking:

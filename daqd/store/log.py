@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from sqlalchemy import ColumnElement, Connection, Table, func, select
 
 from daqd.metrology.leg import Sample
-from daqd.records import Event, Payload, Reading, Record, Result, State, envelope
+from daqd.records import Checkpoint, Event, Payload, Reading, Record, Result, State, envelope
 from daqd.store import schema
 
 TABLES: dict[type[Record], Table] = {
@@ -15,6 +15,7 @@ TABLES: dict[type[Record], Table] = {
     Event: schema.events,
     Result: schema.results,
     State: schema.states,
+    Checkpoint: schema.checkpoints,
 }
 COLUMNS = {
     kind: [each.name for each in fields(kind) if each.name in table.c] for kind, table in TABLES.items()
@@ -58,9 +59,9 @@ class Log:
         )
         return sorted((entry for entries in found for entry in entries), key=lambda entry: entry.id)
 
-    def all(self, kind: type[Record], **equal: object) -> Iterator[Entry]:
-        """The records of one kind that are there now, in order and in constant memory."""
-        table, end = TABLES[kind], self.end()
+    def all(self, kind: type[Record], until: int | None = None, /, **equal: str) -> Iterator[Entry]:
+        """The records of one kind up to a position, by default the end, in order and in constant memory."""
+        table, end = TABLES[kind], self.end() if until is None else until
         # Comparing the text as an expression keeps SQLite on the primary key, not sorting for every page.
         conditions = [table.c[name].concat("") == value for name, value in equal.items()]
         after = 0
@@ -73,6 +74,17 @@ class Log:
         last = select(func.max(ids)).where(schema.states.c.topic == topic)
         last = last if until is None else last.where(ids <= until)
         return next(iter(self._entries(State, ids == last.scalar_subquery())), None)
+
+    def last_checkpoints(self) -> list[Checkpoint]:
+        """Those of the sequence that was started last."""
+        number = schema.checkpoints.c.sequence_run
+        entries = self._entries(Checkpoint, number == select(func.max(number)).scalar_subquery())
+        return [cast(Checkpoint, entry.record) for entry in entries]
+
+    def last_heard_us(self) -> int:
+        """When the last record was made."""
+        end = self.end()
+        return self.between(end - 1, end)[0].recorded_us if end else 0
 
     def last_seq(self, channel: str) -> int:
         readings = schema.readings.c

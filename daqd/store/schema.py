@@ -1,7 +1,7 @@
 """The tables as they are today. A change here needs a migration beside it.
 
-Readings, events, results and states draw their `id` from one counter, without gaps. Together they are one
-log, which a consumer follows with one number. Times are microseconds since 1970, UTC.
+Readings, events, results, states and checkpoints draw their `id` from one counter, without gaps. Together
+they are one log, which a consumer follows with one number. Times are microseconds since 1970, UTC.
 """
 
 from typing import Any
@@ -82,8 +82,8 @@ readings = _in_log(
     *_words("channel sensor quality flags phase"),
     Column("seq", BigInteger, nullable=False),
     Column("time_s", Double, nullable=False),
-    *_numbers("t90_c t90_k u_k resistance_ohm voltage_v w rtpw_ohm measured_ohm current_a"),
-    *_numbers("self_heating_k self_heating_u_k self_heating_age_s offset_v lead_difference_ohm"),
+    *_numbers("t90_c t90_k u_k resistance_ohm voltage_v signal w rtpw_ohm measured_ohm current_a"),
+    *_numbers("self_heating_k self_heating_u_k self_heating_age_s junction_c offset_v lead_difference_ohm"),
     Column("self_heating_seq", BigInteger),
     Column("stable", Integer),
     UniqueConstraint("channel", "seq", name="readings_by_seq"),
@@ -107,4 +107,10 @@ events = _in_log("events", *_words("level kind source message"))
 results = _in_log("results", *_words("kind readings"), Column("content", JSON, nullable=False))
 states = _in_log(
     "states", *_words("topic"), Column("content", JSON, nullable=False), Index("states_by_topic", "topic")
+)
+checkpoints = _in_log(
+    "checkpoints",
+    Column("sequence_run", Integer, nullable=False),
+    *_words("mark"),
+    Column("content", JSON, nullable=False),
 )

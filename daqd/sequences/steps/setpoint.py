@@ -1,38 +1,71 @@
 """`setpoint`: tell a controller where to go."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+from daqd.config.instruments import InstrumentSetup
 from daqd.config.quantities import Positive, Rate, Temperature
 from daqd.config.tables import InstrumentName
-from daqd.sequences.step import Checking, Step
+from daqd.sequences.run import Run, spoken
+from daqd.sequences.step import Checking, Output, Step, StepFailed
 
-if TYPE_CHECKING:
-    from daqd.sequences.runner import Run
+CONFIRM_WITHIN_S = 600.0
+
+Ramp = Annotated[Rate, Positive]
+
+
+def objection(
+    setup: InstrumentSetup, setpoint_c: float, ramp_k_per_s: float | None
+) -> tuple[str, str] | None:
+    """The key at fault and what is wrong, if this may not be asked of the instrument."""
+    limits = setup.table.limits
+    if not setup.is_controller:
+        return "instrument", f"{setup} is no temperature controller"
+    if not limits:
+        return "instrument", f'give {setup.name} its limits first: limits = {{ min = "…", max = "…" }}'
+    if not limits.min <= setpoint_c <= limits.max:
+        return (
+            "value",
+            f"{setpoint_c:g} °C is outside {setup.name}'s limits, {limits.min:g} to {limits.max:g} °C",
+        )
+    if ramp_k_per_s and limits.ramp and ramp_k_per_s > limits.ramp:
+        return (
+            "ramp",
+            f"{ramp_k_per_s * 60:g} K/min is above {setup.name}'s limit, {limits.ramp * 60:g} K/min",
+        )
+    return None
+
+
+def time_allowed_s(setup: InstrumentSetup, ramp_k_per_s: float | None) -> float:
+    """Long enough for a ramp that daqd has to make itself, from one limit to the other."""
+    limits = setup.table.limits
+    rate = ramp_k_per_s or (limits.ramp if limits else None)
+    return CONFIRM_WITHIN_S + ((limits.max - limits.min) / rate if limits and rate else 0.0)
 
 
 class Setpoint(Step):
     instrument: InstrumentName
     value: Temperature
-    ramp: Annotated[Rate, Positive] | None = None
+    ramp: Ramp | None = None
 
     def describe(self) -> str:
-        return f"set {self.instrument} to {self.value:g} °C"
+        ramp = f" at {self.ramp * 60:g} K/min" if self.ramp else ""
+        return f"set {self.instrument} to {round(self.value, 4):.10g} °C{ramp}"
 
     def check(self, checking: Checking) -> None:
-        if not (setup := checking.station.instruments.get(self.instrument)):
-            return
-        limits = setup.table.limits
-        if not setup.is_controller:
-            checking.error("instrument", f"{setup} is no temperature controller")
-        elif not limits:
-            checking.error(
-                "instrument", f'give {setup.name} its limits first: limits = {{ min = "…", max = "…" }}'
-            )
-        elif not limits.min <= self.value <= limits.max:
-            allowed = f"{limits.min:g} to {limits.max:g} °C"
-            checking.error("value", f"{self.value:g} °C is outside {setup.name}'s limits, {allowed}")
-        elif self.ramp and limits.ramp and self.ramp > limits.ramp:
-            checking.error("ramp", f"is faster than {setup.name}'s limit, {limits.ramp * 60:g} K/min")
+        setup = checking.station.instruments.get(self.instrument)
+        if setup and (wrong := objection(setup, self.value, self.ramp)):
+            checking.error(*wrong)
 
-    async def run(self, run: "Run") -> None:
-        await run.drive(self.instrument, self.value, self.ramp)
+    async def run(self, run: Run) -> Output:
+        controller = run.lab.controllers[self.instrument]
+        allowed_s = time_allowed_s(controller.setup, self.ramp)
+        try:
+            async with run.clock.timeout(allowed_s):
+                await controller.set(self.value, self.ramp)
+        except TimeoutError:
+            raise StepFailed(f"{self.instrument} has not confirmed it within {spoken(allowed_s)}") from None
+        return {}
+
+    def establish(self, run: Run, output: Output) -> None:
+        run.setpoints[self.instrument] = self.value, self.ramp
+        run.conditions = {name: wait for name, wait in run.conditions.items() if name in run.plateaus}

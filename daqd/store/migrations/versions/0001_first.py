@@ -43,8 +43,10 @@ def upgrade() -> None:
     op.create_table(
         "cursors", sa.Column("name", sa.Text, primary_key=True), *_required(sa.BigInteger, "position")
     )
-    measured = "t90_c t90_k u_k resistance_ohm voltage_v w rtpw_ohm measured_ohm current_a self_heating_k"
-    measured += " self_heating_u_k self_heating_age_s offset_v lead_difference_ohm"
+    measured = (
+        "t90_c t90_k u_k resistance_ohm voltage_v signal w rtpw_ohm measured_ohm current_a self_heating_k"
+    )
+    measured += " self_heating_u_k self_heating_age_s junction_c offset_v lead_difference_ohm"
     _log_table(
         "readings",
         *_required(sa.Text, "channel", "sensor", "quality", "flags", "phase"),
@@ -69,7 +71,22 @@ def upgrade() -> None:
     _log_table("results", *_required(sa.Text, "kind", "readings"), *_required(sa.JSON, "content"))
     _log_table("states", *_required(sa.Text, "topic"), *_required(sa.JSON, "content"))
     op.create_index("states_by_topic", "states", ["topic"])
-    for table in ("readings", "samples", "events", "results", "states", "runs", "configurations"):
+    _log_table(
+        "checkpoints",
+        *_required(sa.Integer, "sequence_run"),
+        *_required(sa.Text, "mark"),
+        *_required(sa.JSON, "content"),
+    )
+    for table in (
+        "readings",
+        "samples",
+        "events",
+        "results",
+        "states",
+        "checkpoints",
+        "runs",
+        "configurations",
+    ):
         for action in ("UPDATE", "DELETE"):
             op.execute(
                 f"CREATE TRIGGER {table}_no_{action.lower()} BEFORE {action} ON {table} "

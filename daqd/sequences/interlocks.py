@@ -1,0 +1,84 @@
+"""Watches the interlocks. They hear readings directly, so neither store nor broker is in their way."""
+
+from collections.abc import Callable
+from functools import partial
+
+from daqd.acquire.lab import Lab
+from daqd.config.interlocks import Interlock
+from daqd.records import Reading
+
+LOOK_EVERY_S = 5.0
+
+
+class Interlocks:
+    """One trips once, and stays tripped until its cause has gone."""
+
+    def __init__(self, lab: Lab, on_trip: Callable[[str, list[str]], None]) -> None:
+        """`on_trip` is given the reason, and the controllers to act on."""
+        self._lab, self._on_trip, self._tables = lab, on_trip, lab.station.interlocks
+        self.tripped: dict[str, str] = {}
+        self.channels = {table.channel for table in self._tables.values() if table.channel}
+        self._heard_s = dict.fromkeys(self._tables, lab.clock.now())
+        self._doubted: set[str] = set()
+        for name, table in self._tables.items():
+            self._publish(name)
+            if table.channel:
+                lab.channels[table.channel].listeners.append(partial(self._hear, name, table))
+
+    def holding(self, controller: str) -> str | None:
+        """Why the controller may not be given a set point, if it may not."""
+        for name, reason in self.tripped.items():
+            if controller in self._tables[name].acts_on(self._lab.station.instruments):
+                return f"the interlock {name} is tripped: {reason}"
+        return None
+
+    async def run(self) -> None:
+        while self._tables:
+            await self._lab.clock.sleep(LOOK_EVERY_S)
+            for name, table in self._tables.items():
+                if table.alarm:
+                    state = self._lab.controllers[table.alarm].state
+                    self._judge(
+                        name, f"{table.alarm} reports {state.alarm}" if state and state.alarm else None
+                    )
+                elif self._lab.clock.now() - self._heard_s[name] > table.silent:
+                    self._judge(name, f"{table.channel} has given no temperature for {table.silent:g} s")
+
+    def _hear(self, name: str, table: Interlock, reading: Reading) -> None:
+        if reading.t90_c is None:
+            return
+        self._heard_s[name] = self._lab.clock.now()
+        reason = None
+        if table.max is not None and reading.t90_c > table.max:
+            reason = f"{table.channel} reads {reading.t90_c:.3f} °C, above {table.max:g} °C"
+        elif table.min is not None and reading.t90_c < table.min:
+            reason = f"{table.channel} reads {reading.t90_c:.3f} °C, below {table.min:g} °C"
+        # One suspect reading, such as a garbled digit gives, is not worth a night. Two running are.
+        if reason and reading.quality != "good" and name not in self._doubted:
+            self._doubted.add(name)
+            return
+        if not reason:
+            self._doubted.discard(name)
+        self._judge(name, reason)
+
+    def _judge(self, name: str, reason: str | None) -> None:
+        if reason and name not in self.tripped:
+            self.tripped[name] = reason
+            self._lab.journal.event("alarm", "interlock_tripped", name, reason)
+            self._publish(name)
+            self._on_trip(
+                f"interlock {name}: {reason}", self._tables[name].acts_on(self._lab.station.instruments)
+            )
+        elif not reason and name in self.tripped:
+            del self.tripped[name]
+            self._lab.journal.event(
+                "info", "interlock_cleared", name, "its cause has gone; nothing starts by itself"
+            )
+            self._publish(name)
+
+    def _publish(self, name: str) -> None:
+        tripped = name in self.tripped
+        state = {"state": "tripped" if tripped else "armed", "state_code": int(tripped)}
+        self._lab.journal.state(
+            f"interlock/{name}", {"interlock": name, **state, "reason": self.tripped.get(name)}
+        )

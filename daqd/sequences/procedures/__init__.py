@@ -1,0 +1,1 @@
+"""Ready-made procedures, each built from the plain steps."""

@@ -1,0 +1,222 @@
+"""`compare`: thermometers against a reference in a bath or a furnace, over a list of set points."""
+
+from collections import defaultdict
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from daqd.config.channels import Stability
+from daqd.config.quantities import Difference, Positive, Temperature
+from daqd.config.tables import ChannelName, InstrumentName, SensorName
+from daqd.metrology.mean import mean_of
+from daqd.records import Payload, Reading, cite
+from daqd.sequences.run import Run
+from daqd.sequences.step import Checking, Output, Procedure, Step, StepFailed, Wait
+from daqd.sequences.steps.by_eye import ByEye
+from daqd.sequences.steps.measure import SIGNALS, check_has_good_readings, summarise
+from daqd.sequences.steps.operator import Place
+from daqd.sequences.steps.setpoint import Ramp, Setpoint, objection
+from daqd.sequences.steps.waits import WaitStable
+
+MOST_TRIM_K = 2.0
+TRIM_ATTEMPTS = 4
+RETRY_S = 5.0
+
+
+class Compare(Procedure):
+    bath: InstrumentName
+    reference: ChannelName
+    channels: list[ChannelName] = Field(default_factory=list)
+    by_eye: list[SensorName] = Field(default_factory=list)
+    setpoints: list[Temperature] = Field(min_length=1, max_length=200)
+    back: bool = False
+    """Return through the same set points, to show hysteresis."""
+    ramp: Ramp | None = None
+    stability: Stability = Stability()
+    trim: Annotated[Difference, Positive] | None = None
+    """Move the set point until the reference is within this of what was asked for."""
+    passes: int = Field(3, ge=1, le=1000)
+    suspect: bool = False
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if not self.channels and not self.by_eye:
+            raise ValueError("name the channels to compare")
+        if len({self.reference, *self.channels}) <= len(self.channels):
+            raise ValueError("name each channel once, and the reference only as reference")
+        return self
+
+    def describe(self) -> str:
+        return f"compare {', '.join(self.channels + self.by_eye)} with {self.reference}"
+
+    def _stops(self) -> list[tuple[float, str]]:
+        """Each set point, with the direction from which it is reached."""
+        points = self.setpoints + (self.setpoints[-2::-1] if self.back else [])
+        before = [2 * points[0] - points[1] if points[1:] else points[0], *points]
+        return [
+            (t_c, "down" if t_c < earlier_c else "up") for earlier_c, t_c in zip(before, points, strict=False)
+        ]
+
+    def _placing(self) -> list[Step]:
+        names = (self.reference, *self.channels)
+        return [Place.made(channel=name, furnace=self.bath, ask=False) for name in names]
+
+    def _settling(self, setpoint_c: float, nominal_c: float) -> list[Step]:
+        keys = self.stability.model_dump() | {"target": nominal_c}
+        if "tolerance" not in self.stability.model_fields_set:
+            keys["tolerance"] = MOST_TRIM_K  # a controller's own sensor is often some way off
+        return [
+            Setpoint.made(instrument=self.bath, value=setpoint_c, ramp=self.ramp),
+            WaitStable.made(channel=self.reference, timeout=self.timeout, alone=True, **keys),
+        ]
+
+    def _reading(self, nominal_c: float, direction: str) -> list[Step]:
+        passes = _Passes.made(of=self, nominal_c=nominal_c, direction=direction, timeout=self.timeout)
+        typed = [
+            ByEye.made(sensor=name, reference=self.reference, timeout=self.operator_timeout)
+            for name in self.by_eye
+        ]
+        return [passes, *typed] if self.channels else [*typed]
+
+    def parts(self) -> list[Step]:
+        stops = [self._settling(t_c, t_c) + self._reading(t_c, direction) for t_c, direction in self._stops()]
+        return self._placing() + [step for steps in stops for step in steps]
+
+    def check(self, checking: Checking) -> None:
+        super().check(checking)
+        for name in filter(checking.station.sensors.__contains__, self.by_eye):
+            for t_c in (
+                t_c for t_c in self.setpoints if not checking.station.sensors[name].is_rated_for(t_c)
+            ):
+                checking.error("setpoints", f"{name} is not rated for {t_c:g} °C")
+
+    async def run(self, run: Run) -> Output:
+        await run.do_all(self._placing())
+        points: list[Payload] = []
+        for nominal_c, direction in self._stops():
+            await self._settle(run, nominal_c)
+            for output in await run.do_all(self._reading(nominal_c, direction)):
+                points += output.get("points", [])
+        return run.once(lambda: self._conclude(run, points))
+
+    async def _settle(self, run: Run, nominal_c: float) -> None:
+        setpoint_c = nominal_c
+        for _ in range(TRIM_ATTEMPTS):
+            off_k = (await run.do_all(self._settling(setpoint_c, nominal_c)))[-1]["mean_c"] - nominal_c
+            if not self.trim or abs(off_k) <= self.trim:
+                return
+            setpoint_c -= off_k
+            rated = all(
+                run.lab.station.channels[name].sensor.is_rated_for(setpoint_c)
+                for name in (self.reference, *self.channels)
+            )
+            setup = run.lab.station.instruments[self.bath]
+            if (
+                abs(setpoint_c - nominal_c) > MOST_TRIM_K
+                or objection(setup, setpoint_c, self.ramp)
+                or not rated
+            ):
+                raise StepFailed(
+                    f"{self.reference} is {off_k:+.3f} K from {nominal_c:g} °C, and {setpoint_c:.3f} °C"
+                    f" would pass a limit, a sensor's rating, or the {MOST_TRIM_K:g} K that a trim may be"
+                )
+        raise StepFailed(f"{self.reference} is still {off_k:+.3f} K from {nominal_c:g} °C after trimming")
+
+    def _conclude(self, run: Run, points: list[Payload]) -> None:
+        for name in self.channels:
+            its = [point for point in points if point["channel"] == name]
+            errors_k: dict[float, list[float]] = defaultdict(list)
+            for point in its:
+                errors_k[point["nominal_c"]].append(point["error_k"])
+            gaps_k = [max(found) - min(found) for found in errors_k.values() if found[1:]]
+            verdicts = [point.get("within_tolerance") for point in its]
+            content = {
+                "channel": name,
+                "sensor": its[0]["sensor"],
+                "points": len(its),
+                "largest_error_k": max((point["error_k"] for point in its), key=abs),
+                "hysteresis_k": max(gaps_k, default=None),
+                "within_tolerance": 0 if 0 in verdicts else None if None in verdicts else 1,
+            }
+            run.result("comparison", " ".join(point["readings"] for point in its), content)
+
+
+class _Passes(Wait):
+    """Reference, units, units backwards, reference: each unit is centred in time, so that drift cancels."""
+
+    of: Compare
+    nominal_c: float
+    direction: str
+
+    relies_on_conditions = True
+
+    def describe(self) -> str:
+        return f"compare at {self.nominal_c:g} °C"
+
+    def channels_used(self) -> list[str]:
+        return [self.of.reference, *self.of.channels]
+
+    def check(self, checking: Checking) -> None:
+        for name in self.channels_used():
+            check_has_good_readings(checking, name, suspect=self.of.suspect)
+
+    async def run(self, run: Run) -> Output:
+        names, passes, heard = self.channels_used(), list[list[Reading]](), list[Reading]()
+        # A reference that an interlock watches goes on reading between the units, and that is of use.
+        with (
+            run.pausing(run.sharing_with(names)),
+            run.lab.channels[self.of.reference].listening(heard.append),
+        ):
+            while len(passes) < self.of.passes:
+                passes.append(
+                    [await self._usable_reading(run, name, len(passes)) for name in names + names[::-1]]
+                )
+        references = list(filter(self._is_usable, heard))
+        points = [self._point(run, place, passes, references) for place in range(1, len(names))]
+        for point in points:
+            run.result(
+                "calibration_point", point["readings"], {k: v for k, v in point.items() if k != "readings"}
+            )
+        return {"points": points}
+
+    def _is_usable(self, reading: Reading) -> bool:
+        return reading.quality == "good" or (self.of.suspect and reading.t90_c is not None)
+
+    async def _usable_reading(self, run: Run, name: str, done: int) -> Reading:
+        channel, doing = run.lab.channels[name], f"pass {done + 1} of {self.of.passes}, {name}"
+        run.note = doing
+        while True:
+            await channel.read()
+            assert channel.latest
+            if self._is_usable(channel.latest):
+                return channel.latest
+            run.note = f"{doing}, whose last reading was {channel.latest.flags}"
+            await run.clock.sleep(RETRY_S)
+
+    def _point(self, run: Run, place: int, passes: list[list[Reading]], references: list[Reading]) -> Payload:
+        units = [reading for each in passes for reading in (each[place], each[-1 - place])]
+        times_s, t_c = _series(units)
+        at_those_times_c = np.interp(times_s, *_series(references))
+        reference_c = float(at_those_times_c.mean())
+        errors_k = (np.array(t_c) - at_those_times_c).reshape(-1, 2).mean(axis=1).tolist()
+
+        channel = run.lab.channels[units[0].channel]
+        measured, error = summarise(channel, units), mean_of(range(len(errors_k)), errors_k)
+        tolerance_k = channel.plan.sensor.tolerance_k(reference_c)
+        kept = ("channel", "sensor", "t90_c", *SIGNALS, "current_a", "self_heating_k", "flags")
+        return {key: measured[key] for key in kept if key in measured} | {
+            "nominal_c": self.nominal_c,
+            "direction": self.direction,
+            "reference_c": reference_c,
+            "error_k": error.value,
+            "standard_error_k": error.standard_error,
+            "tolerance_k": tolerance_k,
+            "within_tolerance": None if tolerance_k is None else int(abs(error.value) <= tolerance_k),
+            "redundant": 0,
+            "readings": cite(units + references),
+        }
+
+
+def _series(readings: list[Reading]) -> tuple[list[float], list[float]]:
+    return [reading.time_s for reading in readings], [reading.t90_c or 0.0 for reading in readings]
