@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from daqd.acquire.lab import Lab, Transports, wire_log_of
 from daqd.clock import StationClock
-from daqd.config.station import host_and_port
 from daqd.control import local_socket
 from daqd.control.commands import Commands
 from daqd.journal import Journal
@@ -19,6 +19,9 @@ from daqd.sequences.sequencer import Past, Sequencer
 from daqd.station_file import StationFile
 from daqd.store.log import Log
 from daqd.store.writer import Store, open_store
+
+if TYPE_CHECKING:
+    from daqd.mqtt.publisher import Publisher
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,8 @@ async def running(
         journal.event("info", "started", "service", f"daqd {version('daqd')} is recording to {store.path}")
         for warning in file.warnings:
             journal.event("warning", "configuration", "service", warning)
-        broker = None if rehearsal else await _publish(stack, file, store, journal)
+        publisher = None if rehearsal else await _publish(stack, file, store, journal)
+        broker = (publisher.broker.host, publisher.broker.port) if publisher else None
         stack.callback(journal.event, "info", "stopped", "service", "stopped")
 
         if rehearsal:
@@ -83,9 +87,9 @@ async def running(
         stack.push_async_callback(lab.release)
         tasks = await stack.enter_async_context(_task_group())
         sequencer = Sequencer(lab, file.sequences, past, tasks)
-        service = Service(
-            store, journal, lab, sequencer, Commands(lab, sequencer, simulated=simulated), broker
-        )
+        resend = publisher.feed.resend if publisher else None
+        commands = Commands(lab, sequencer, simulated=simulated, resend=resend)
+        service = Service(store, journal, lab, sequencer, commands, broker)
         for work in (lab.run, sequencer.interlocks.run):
             stack.callback(tasks.create_task(work()).cancel)
 
@@ -96,6 +100,8 @@ async def running(
         if not rehearsal:
             socket = local_socket.socket_path(database)
             await stack.enter_async_context(local_socket.serve(socket, service.commands.execute))
+        if publisher:
+            await stack.enter_async_context(publisher.remote.obeying(commands.execute))
         yield service
 
 
@@ -118,16 +124,7 @@ def _past(log: Log, now_us: int) -> Past:
 
 async def _publish(
     stack: contextlib.AsyncExitStack, file: StationFile, store: Store, journal: Journal
-) -> tuple[str, int]:
-    from daqd.mqtt.broker import embedded_broker
-    from daqd.mqtt.publisher import Publisher
+) -> "Publisher":
+    from daqd.mqtt.publisher import publishing
 
-    mqtt = file.station.mqtt
-    host, port = (
-        host_and_port(mqtt.url) if mqtt.url else await stack.enter_async_context(embedded_broker(mqtt.listen))
-    )
-    journal.event(
-        "info", "publishing", "mqtt", f"publishing daqd/{file.station.name}/# on mqtt://{host}:{port}"
-    )
-    await stack.enter_async_context(Publisher(store, journal, host, port).running())
-    return host, port
+    return await stack.enter_async_context(publishing(file.station, store, journal))

@@ -8,6 +8,7 @@ from typing import Any
 
 import tomli_w
 
+from daqd.config.mqtt import TLS_FILES
 from daqd.config.sensors import Sensor, read_sensor
 from daqd.config.simulation import Simulation
 from daqd.config.station import Station, read_section, read_station
@@ -48,8 +49,9 @@ class StationFile:
             table["address"] = addresses[name]
             if self.station.instruments[name].address.is_serial:
                 table |= {"framing": "8N1", "flow": "none"}  # a pty takes nothing else
-        for table in document.get("sensors", {}).values():
-            for key in {"file", "curve_file"} & table.keys():
+        mqtt = document.get("mqtt", {})
+        for table in (*document.get("sensors", {}).values(), mqtt, mqtt.get("password", {})):
+            for key in {"file", "curve_file", *TLS_FILES} & table.keys():
                 table[key] = os.path.relpath(self.station.path.parent / table[key], path.parent)
         # Written whole and then moved, so that a script waiting for the file never reads half of it.
         partial = path.with_name(f".{path.name}.partial")

@@ -1,6 +1,7 @@
 """`daqd ctl` and `daqd watch`: a running station, through its control socket."""
 
 import json
+import re
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -18,6 +19,7 @@ class Command(StrEnum):
     abort = "abort"
     answer = "answer"
     setpoint = "setpoint"
+    resend = "resend"
 
 
 def ctl(
@@ -27,7 +29,8 @@ def ctl(
         list[str] | None,
         typer.Argument(
             help="For start, the sequence. For answer, the value, if one was asked for. "
-            "For setpoint, the instrument and the temperature.",
+            "For setpoint, the instrument and the temperature. "
+            "For resend, a channel and a range of seq, as in tin 120-480, or a range of ids alone.",
             show_default=False,
         ),
     ] = None,
@@ -71,11 +74,25 @@ def _request(command: Command, words: list[str], ramp: str | None) -> dict[str, 
             raise InputError(
                 "give the instrument and the temperature, as in: daqd ctl lab.toml setpoint bath 25C"
             )
+        case "resend", _:
+            return {"command": command, **_range(words)}
         case "answer", _:
             return {"command": command, "text": " ".join(words)}
         case _, [word, *_]:
             raise InputError(f"{command} takes nothing more, but got {word!r}")
     return {"command": command}
+
+
+def _range(words: list[str]) -> dict[str, Any]:
+    span = re.fullmatch(r"([0-9]{1,18})(-([0-9]{1,18})?)?", words[-1]) if len(words) in (1, 2) else None
+    if not span:
+        raise InputError(
+            "give a channel and a range of seq, as in: daqd ctl lab.toml resend tin 120-480; "
+            "120- goes on to the newest, and a range alone is of ids"
+        )
+    last = span[3] if span[2] else span[1]
+    channel = {"channel": words[0]} if len(words) == 2 else {}
+    return channel | {"first": int(span[1]), "last": int(last) if last else None}
 
 
 def watch(station: arguments.Station, duration: arguments.Duration = None) -> None:

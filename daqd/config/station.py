@@ -1,17 +1,16 @@
 """A station: its instruments, resistors, sensors and channels, read and checked against each other."""
 
-import ipaddress
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
-from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from daqd.config.channels import ChannelTable
 from daqd.config.instruments import InstrumentSetup, check_sharing, read_instrument
 from daqd.config.interlocks import Interlock, check_interlock
+from daqd.config.mqtt import MqttTable, read_mqtt
 from daqd.config.neighbours import check_together
 from daqd.config.plan import Plan
 from daqd.config.planner import Planner
@@ -20,8 +19,6 @@ from daqd.config.sensors import Sensor, read_sensor
 from daqd.config.tables import Key, Mistakes, Name, Table, check_name
 
 T = TypeVar("T")
-
-MQTT_PORT = 1883
 
 FileName = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
@@ -37,38 +34,6 @@ class StationTable(Table):
     def _only_a_simulation_hurries(self) -> Self:
         if self.time_scale != 1 and not self.simulated:
             raise ValueError("time_scale would shorten real waits; it needs simulated = true")
-        return self
-
-
-def host_and_port(url: str) -> tuple[str, int]:
-    parts = urlsplit(url if "//" in url else f"//{url}")
-    return parts.hostname or "", MQTT_PORT if parts.port is None else parts.port
-
-
-def _broker_url(url: str) -> str:
-    parts = urlsplit(url)
-    if parts.username or parts.password:
-        raise ValueError("a user name or a password cannot be given in the URL")
-    if parts.scheme != "mqtt" or not all(host_and_port(url)) or parts.path.strip("/") or parts.query:
-        raise ValueError(f'{url!r} is no broker; write "mqtt://host:port"')
-    return url
-
-
-def _loopback(address: str) -> str:
-    host, _ = host_and_port(address)
-    if host != "localhost" and not ipaddress.ip_address(host).is_loopback:
-        raise ValueError("the embedded broker has no passwords, so it listens on loopback only; use url")
-    return address
-
-
-class MqttTable(Table):
-    url: Annotated[str, AfterValidator(_broker_url)] | None = None
-    listen: Annotated[str, AfterValidator(_loopback)] | None = None
-
-    @model_validator(mode="after")
-    def _one_broker(self) -> Self:
-        if self.url and self.listen:
-            raise ValueError("give url for a broker of your own, or listen for the embedded one, not both")
         return self
 
 
@@ -130,7 +95,7 @@ def read_section(
 def read_station(mistakes: Mistakes, document: dict[str, Any]) -> Station:
     """As much of the station as is valid. It is whole only if no mistake was added."""
     table = mistakes.validate(("station",), StationTable, document.get("station", {}))
-    mqtt = mistakes.validate(("mqtt",), MqttTable, document.get("mqtt", {}))
+    mqtt = read_mqtt(mistakes, document.get("mqtt", {}))
     instruments = read_section(
         mistakes, document, "instruments", lambda k, t: read_instrument(mistakes, k, t)
     )

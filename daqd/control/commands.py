@@ -1,6 +1,7 @@
 """What a running station can be told. Every command but `status` is recorded, with who gave it."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from daqd.acquire.lab import Lab
@@ -14,9 +15,14 @@ from daqd_drivers.errors import InstrumentError
 
 ANSWER_WITHIN_S = 20.0
 
+Resend = Callable[[str | None, int, int | None], Awaitable[str]]
+
 
 class Commands:
-    def __init__(self, lab: Lab, sequencer: Sequencer, *, simulated: bool) -> None:
+    def __init__(
+        self, lab: Lab, sequencer: Sequencer, *, simulated: bool, resend: Resend | None = None
+    ) -> None:
+        self._resend = resend
         self._lab, self._sequencer, self._simulated = lab, sequencer, simulated
 
     async def execute(self, request: Payload, who: str) -> Payload:
@@ -81,7 +87,19 @@ class Commands:
                 return f"answered: {prompt.text if prompt else ''}"
             case "setpoint":
                 return await self._setpoint(request)
+            case "resend":
+                return await self._send_again(request)
         raise ValueError(f"{command!r} is no command")
+
+    async def _send_again(self, request: Payload) -> str:
+        first, last = request.get("first"), request.get("last")
+        if type(first) is not int or first < 1:
+            raise ValueError("first must be given, as a whole number from 1 up")
+        if last is not None and (type(last) is not int or last < first):
+            raise ValueError("last must be a whole number, and not below first")
+        if not self._resend:
+            raise NotNow("nothing is being published")
+        return await self._resend(_text(request, "channel") if "channel" in request else None, first, last)
 
     def _active(self) -> Run:
         if not self._sequencer.active:

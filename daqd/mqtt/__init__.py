@@ -1,1 +1,1 @@
-"""The publisher that follows the store, and the embedded broker."""
+"""The publisher that follows the store, commands from afar, and the embedded broker."""

@@ -1,148 +1,181 @@
-"""Publishes the store's log. Its cursor moves only on the broker's acknowledgement, so nothing is skipped."""
+"""Keeps a station connected to its broker. Nothing that happens here can hold up acquisition."""
 
 import asyncio
 import contextlib
 import json
 import logging
-import socket
 from collections.abc import AsyncIterator
+from functools import partial
+from time import monotonic
 
-import aiomqtt
-
+from daqd.config.mqtt import host_and_port
+from daqd.config.station import Station
 from daqd.journal import Journal, Trouble
-from daqd.records import Payload, Reading, State, envelope
-from daqd.store.log import Entry
+from daqd.mqtt.connection import Broker, BrokerError, Connection, Message, connect
+from daqd.mqtt.discovery import discovery
+from daqd.mqtt.feed import CURSOR, Feed
+from daqd.mqtt.remote import RECEIVED, REMEMBERED_IDS, Remote
+from daqd.records import Payload, envelope
 from daqd.store.writer import Store
 
-CURSOR = "mqtt"
-BATCH = 100
-BACKLOG_AGE_US = 60_000_000
-TIMEOUT_S = 10.0
-LONGEST_RETRY_S = 10.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
+STEADY_S = 30.0
+"""A connection that ends sooner is no recovery, and a run of them is told as one outage."""
 FAREWELL_S = 5.0
 """How long a stopping service goes on publishing what is left. The rest goes out at its next start."""
 
-_paho_logger = logging.getLogger("daqd.mqtt.paho")
-_paho_logger.setLevel(logging.CRITICAL)
+logger = logging.getLogger(__name__)
+
+
+@contextlib.asynccontextmanager
+async def publishing(station: Station, store: Store, journal: Journal) -> AsyncIterator["Publisher"]:
+    """This is entered before the run records its first state."""
+    table, folder = station.mqtt, station.path.parent
+    root, earlier_runs = f"daqd/{station.name}", store.committed
+    feed = Feed(store, journal, root, await store.read(lambda log: log.cursor(CURSOR)), earlier_runs)
+    count = REMEMBERED_IDS if table.commands else 0
+    remote = Remote(store, journal, await store.read(lambda log: log.last_sources(RECEIVED, count)))
+    async with contextlib.AsyncExitStack() as stack:
+        if table.url:
+            host, port = host_and_port(table.url)
+        else:
+            from daqd.mqtt.broker import embedded_broker
+
+            host, port = await stack.enter_async_context(embedded_broker(table, folder))
+        publisher = Publisher(station, store, journal, Broker(host, port, table, folder), root, feed, remote)
+        journal.event("info", "publishing", "mqtt", f"publishing {root}/# on {publisher.broker}")
+        stack.push_async_callback(publisher.stop, asyncio.create_task(publisher.run()))
+        yield publisher
 
 
 class Publisher:
-    def __init__(self, store: Store, journal: Journal, host: str, port: int) -> None:
-        self._store, self._journal, self._host, self._port = store, journal, host, port
-        self._root = f"daqd/{store.log.station}"
+    def __init__(
+        self,
+        station: Station,
+        store: Store,
+        journal: Journal,
+        broker: Broker,
+        root: str,
+        feed: Feed,
+        remote: Remote,
+    ) -> None:
+        self.broker, self.feed, self.remote = broker, feed, remote
+        self._station, self._store, self._journal, self._root = station, store, journal, root
         self._trouble = Trouble(journal, "mqtt", "broker_lost", "broker_back")
-        self._position = 0
-        self._stopping, self._moved = asyncio.Event(), asyncio.Event()
+        self._stopping = asyncio.Event()
+        self._failures = self._brief_connections = 0
+        self._announced = False
+        self._forbidden: set[str] = set()
 
-    @contextlib.asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
-        self._position = await self._store.read(lambda log: log.cursor(CURSOR))
-        task = asyncio.create_task(self._publish_until_stopped())
-        try:
-            yield
-        finally:
-            await self._store.flush()
-            self._stopping.set()
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(task, FAREWELL_S)
-
-    async def _publish_until_stopped(self) -> None:
-        retry_s = 0.5
-        while not self._stopping.is_set():
-            try:
-                # A client that has failed once cannot be used again.
-                async with self._client() as client:
-                    self._trouble.ended(f"connected to {self._host}:{self._port}")
-                    retry_s = 0.5
-                    await self._session(client)
-            except* aiomqtt.MqttError as errors:
-                self._trouble.occurred("lost", self._explain(errors.exceptions[0]))
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._stopping.wait(), retry_s)
-            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
-
-    def _client(self) -> aiomqtt.Client:
-        client = aiomqtt.Client(
-            self._host,
-            self._port,
-            identifier=f"daqd-{self._store.log.station}",
-            will=aiomqtt.Will(f"{self._root}/status", _json(self._status("offline")), qos=1, retain=True),
-            timeout=TIMEOUT_S,
-            keepalive=30,
-            max_inflight_messages=BATCH,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=_paho_logger,
-        )
-        client.pending_calls_threshold = 2 * BATCH
-        return client
-
-    async def _session(self, client: aiomqtt.Client) -> None:
-        await client.publish(f"{self._root}/status", _json(self._status("online")), qos=1, retain=True)
-        try:
-            await self._restore_retained(client)
-            async with asyncio.TaskGroup() as tasks:
-                watching = tasks.create_task(_until_disconnected(client))
-                following = tasks.create_task(self._follow(client))
-                await self._stopping.wait()
-                while self._position < self._store.committed:
-                    self._moved.clear()
-                    await self._moved.wait()
-                watching.cancel()
-                following.cancel()
-        finally:
-            # Leaving in good order cancels the last will.
-            if self._stopping.is_set():
-                offline = _json(self._status("offline"))
-                await client.publish(f"{self._root}/status", offline, qos=1, retain=True, timeout=1.0)
-
-    async def _restore_retained(self, client: aiomqtt.Client) -> None:
-        """A broker that has restarted may have forgotten them."""
-        topics = [topic for topic, record in self._journal.latest.items() if isinstance(record, State)]
-        latest = await self._store.read(lambda log: [log.latest_state(topic) for topic in topics])
-        for entry in latest:
-            if entry and entry.id <= self._position:
-                await self._publish(client, entry)
-
-    async def _follow(self, client: aiomqtt.Client) -> None:
+    async def run(self) -> None:
         while True:
-            await self._store.wait_beyond(self._position)
-            until = min(self._store.committed, self._position + BATCH)
-            entries = await self._store.read(lambda log: log.between(self._position, until))  # noqa: B023
-            async with asyncio.TaskGroup() as sending:
-                for entry in entries:
-                    if entry.record.topic:
-                        sending.create_task(self._publish(client, entry))
-            self._position = until
-            self._store.move_cursor(CURSOR, until)
-            self._moved.set()
+            # One more attempt follows the request to stop, in case the broker has just come back.
+            last = self._stopping.is_set()
+            try:
+                async with connect(self.broker, f"daqd-{self._station.name}", self._status(0)) as connection:
+                    await self._session(connection)
+                return
+            except BrokerError as error:
+                self._failed(error.kind, str(error))
+            except Exception as error:
+                if not self._trouble.count:
+                    logger.exception("publishing has failed")
+                self._failed("fault", f"publishing has failed with {error!r}")
+            if last:
+                return
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(min(FIRST_RETRY_S * 2**self._failures, LONGEST_RETRY_S)):
+                    await self._stopping.wait()
+            self._failures = min(self._failures + 1, 10)
 
-    async def _publish(self, client: aiomqtt.Client, entry: Entry) -> None:
-        record, topic = entry.record, entry.record.topic
-        if isinstance(record, Reading) and self._journal.clock.wall_us() - entry.recorded_us > BACKLOG_AGE_US:
-            topic = f"backlog/{record.channel}"
-        payload = _json(self._store.log.payload(entry))
-        await client.publish(f"{self._root}/{topic}", payload, qos=1, retain=isinstance(record, State))
+    async def stop(self, running: asyncio.Task[None]) -> None:
+        await self._store.flush()
+        self._stopping.set()
+        while (await asyncio.wait([running], timeout=0.1 if running.cancelling() else FAREWELL_S))[1]:
+            running.cancel()  # perhaps twice, for the library's waits can swallow a cancellation
 
-    def _status(self, state: str) -> Payload:
-        log = self._store.log
-        return envelope({"state": state, "state_code": int(state == "online")}, log.station, log.simulated)
+    def _failed(self, kind: str, reason: str) -> None:
+        self._trouble.occurred(kind, f"{self.broker}: {reason} (records are kept, and will be sent later)")
 
-    def _explain(self, error: BaseException) -> str:
-        while isinstance(error, BaseExceptionGroup):
-            error = error.exceptions[0]
-        reason = str(error)
-        if "timed out" in reason:
-            reason = "it does not answer; is that an MQTT port, and without TLS?"
-        elif "Disconnected" in reason:
-            reason = "it closed the connection; has it stopped, or has another station the same name?"
-        return f"broker {self._host}:{self._port}: {reason} (records are kept, and will be sent later)"
+    async def _session(self, connection: Connection) -> None:
+        began_s = monotonic()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                listening = tasks.create_task(self._listen(connection))
+                await self._announce(connection)
+                working = [
+                    tasks.create_task(self.feed.follow(partial(self._send, connection))),
+                    tasks.create_task(self._reply(connection)),
+                    tasks.create_task(self._recover()),
+                ]
+                await self._stopping.wait()
+                await self.feed.drained()
+                for task in working:
+                    task.cancel()
+                # Leaving in good order cancels the last will.
+                await connection.send([*self._replies(), self._status(0)])
+                listening.cancel()
+        finally:
+            self._brief_connections = self._brief_connections + 1 if monotonic() - began_s < STEADY_S else 0
 
+    async def _announce(self, connection: Connection) -> None:
+        await connection.listen_to(f"{self._root}/status")
+        if self._station.mqtt.commands and not await connection.listen_to(f"{self._root}/command"):
+            self._tell_forbidden(f"reading {self._root}/command", "no command will arrive")
+        if await connection.send([self._status(1)]):
+            raise BrokerError("forbidden", f"its ACL does not let this station publish on {self._root}/#")
+        self._announced = True
+        if self._station.mqtt.home_assistant:
+            messages = discovery(self._station, self._root, simulated=self._store.log.simulated)
+            if await connection.send(messages):
+                self._tell_forbidden("publishing on homeassistant/#", "the station will not be discovered")
 
-async def _until_disconnected(client: aiomqtt.Client) -> None:
-    """Nothing is subscribed to. This only raises, the moment that the connection goes."""
-    async for _ in client.messages:
-        pass
+    async def _recover(self) -> None:
+        if self._brief_connections > 1:
+            await asyncio.sleep(STEADY_S)
+        self._failures = 0
+        self._trouble.ended(f"connected to {self.broker}")
 
+    async def _listen(self, connection: Connection) -> None:
+        """Raises the moment that the connection goes. A broker may send what was never subscribed to."""
+        was_here = self._announced
+        async for message in connection.messages:
+            if message.topic.value == f"{self._root}/command" and self._station.mqtt.commands:
+                self.remote.hear(message.payload, retained=bool(message.retain))
+            elif message.topic.value == f"{self._root}/status" and was_here:
+                self._look_for_namesake(message.payload)
 
-def _json(payload: Payload) -> str:
-    return json.dumps(payload, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+    def _look_for_namesake(self, status: bytes) -> None:
+        """Two stations of one name have one client id, so each throws the other off the broker."""
+        with contextlib.suppress(ValueError, RecursionError, TypeError, KeyError):
+            if json.loads(status)["database"] != self._store.log.uuid:
+                self._brief_connections = max(self._brief_connections, 2)
+                reason = f"another station there is also named {self._station.name}; rename one of them"
+                self._trouble.occurred("namesake", f"{self.broker}: {reason}")
+
+    async def _reply(self, connection: Connection) -> None:
+        while True:
+            await self.remote.replies()
+            await self._send(connection, self._replies())
+
+    async def _send(self, connection: Connection, messages: list[Message]) -> None:
+        """A topic that is forbidden must not hold up those that are not."""
+        for topic in await connection.send(messages):
+            kind = "/".join(topic.split("/")[:3])
+            self._tell_forbidden(f"publishing on {kind}", "what it refuses is only sent again on request")
+
+    def _tell_forbidden(self, what: str, consequence: str) -> None:
+        if what not in self._forbidden:
+            self._forbidden.add(what)
+            message = f"{self.broker}: its ACL forbids {what}, so {consequence}"
+            self._journal.event("error", "topic_forbidden", "mqtt", message)
+
+    def _replies(self) -> list[Message]:
+        return [Message(f"{self._root}/reply", self._wrapped(each)) for each in self.remote.take_replies()]
+
+    def _status(self, code: int) -> Message:
+        status = {"state": ("offline", "online")[code], "state_code": code, "database": self._store.log.uuid}
+        return Message(f"{self._root}/status", self._wrapped(status), retain=True)
+
+    def _wrapped(self, payload: Payload) -> Payload:
+        return envelope(payload, self._station.name, self._store.log.simulated)

@@ -35,9 +35,10 @@ class Log:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        rows = self._fetch(select(schema.station.c.name, schema.station.c.simulated))
+        rows = self._fetch(select(schema.station))
         self.station: str = rows[0].name if rows else ""
         self.simulated: bool = rows[0].simulated if rows else False
+        self.uuid: str = rows[0].uuid if rows else ""
 
     def payload(self, entry: Entry) -> Payload:
         """A reading is told from its repeats by its `seq`, and every other record by its `id`."""
@@ -58,6 +59,19 @@ class Log:
             self._entries(kind, table.c.id > after, table.c.id <= until) for kind, table in TABLES.items()
         )
         return sorted((entry for entries in found for entry in entries), key=lambda entry: entry.id)
+
+    def readings_between(self, channel: str, after: int, until: int) -> list[Entry]:
+        """Likewise, by one channel's `seq`."""
+        table = schema.readings.c
+        return self._entries(Reading, table.channel == channel, table.seq > after, table.seq <= until)
+
+    def last_sources(self, kind: str, count: int) -> list[str]:
+        """Those of the last events of one kind, oldest first."""
+        table = schema.events.c
+        rows = self._fetch(
+            select(table.source).where(table.kind == kind).order_by(table.id.desc()).limit(count)
+        )
+        return [row.source for row in reversed(rows)]
 
     def all(self, kind: type[Record], until: int | None = None, /, **equal: str) -> Iterator[Entry]:
         """The records of one kind up to a position, by default the end, in order and in constant memory."""
@@ -80,6 +94,14 @@ class Log:
         number = schema.checkpoints.c.sequence_run
         entries = self._entries(Checkpoint, number == select(func.max(number)).scalar_subquery())
         return [cast(Checkpoint, entry.record) for entry in entries]
+
+    def unfinished_sequence_position(self) -> int | None:
+        """Where the sequence that was started last began, unless it has come to an end."""
+        marks = schema.checkpoints.c
+        last = self._fetch(select(marks.mark, marks.sequence_run).order_by(marks.id.desc()).limit(1))
+        if not last or last[0].mark == "end":
+            return None
+        return int(self._fetch(select(func.min(marks.id)).where(marks.sequence_run == last[0][1]))[0][0])
 
     def last_heard_us(self) -> int:
         """When the last record was made."""
