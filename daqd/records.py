@@ -45,6 +45,8 @@ class Reading:
     t90_c: float | None = None
     t90_k: float | None = None
     u_k: float | None = None
+    u_noise_k: float | None = None
+    u_not_stated: str = ""
     resistance_ohm: float | None = None
     voltage_v: float | None = None
     signal: float | None = None
@@ -57,6 +59,7 @@ class Reading:
     self_heating_age_s: float | None = None
     self_heating_seq: int | None = None
     junction_c: float | None = None
+    junction_u_k: float | None = None
     offset_v: float | None = None
     lead_difference_ohm: float | None = None
     quality: Quality = "bad"
@@ -68,6 +71,12 @@ class Reading:
     @property
     def topic(self) -> str:
         return f"reading/{self.channel}"
+
+    @property
+    def signal_value(self) -> float:
+        """What was converted, in whichever unit its sensor has. NaN if nothing was."""
+        signals = (self.resistance_ohm, self.voltage_v, self.signal)
+        return next((each for each in signals if each is not None), math.nan)
 
     def payload(self) -> Payload:
         derived = {
@@ -84,7 +93,7 @@ _MEASURED_KEYS = [
 READING_KEYS = (
     *("channel", "sensor", "seq", "time"),
     *_MEASURED_KEYS,
-    *("signal", "w", "self_heating_age_s", "self_heating_seq"),
+    *("signal", "w", "self_heating_age_s", "self_heating_seq", "u_not_stated"),
     *("quality", "quality_code", "flags", "phase", "phase_code", "stable"),
 )
 
@@ -176,8 +185,13 @@ def cite(readings: list[Reading]) -> str:
 
 def cited(readings: str) -> list[tuple[str, int]]:
     """The channel and `seq` of each reading that a result names."""
-    found = []
-    for channel, spans in (part.split(":") for part in readings.split()):
-        for first, _, last in (span.partition("-") for span in spans.split(",")):
-            found += [(channel, seq) for seq in range(int(first), int(last or first) + 1)]
-    return found
+    return [(name, seq) for name, first, last in cited_spans(readings) for seq in range(first, last + 1)]
+
+
+def cited_spans(readings: str) -> list[tuple[str, int, int]]:
+    """The same as unbroken spans: the channel, and the first and the last `seq`."""
+    return [
+        (channel, int(first), int(last or first))
+        for channel, spans in (part.split(":") for part in readings.split())
+        for first, _, last in (span.partition("-") for span in spans.split(","))
+    ]

@@ -13,11 +13,10 @@ from daqd.journal import Journal, Trouble
 from daqd.metrology.leg import Leg, Sample
 from daqd.records import Reading
 from daqd.scales.scale import Scale
-from daqd_drivers.errors import InstrumentError, NoReading
+from daqd_drivers.errors import InstrumentError
 from daqd_drivers.instrument import turn
 
 JUNCTION_FRESH_S = 60.0
-JUNCTION_STALE_S = 600.0
 LONGEST_PAUSE_S = 10.0
 
 logger = logging.getLogger(__name__)
@@ -40,6 +39,10 @@ class Channel:
     @property
     def scale(self) -> Scale:
         return self.converter.scale
+
+    @property
+    def is_paused(self) -> bool:
+        return self._pauses > 0
 
     async def run(self) -> None:
         """Read for ever: back to back, or on a grid of `interval` that skips the slots it has missed."""
@@ -96,7 +99,7 @@ class Channel:
             if unless_paused and self._pauses:
                 return
             try:
-                reading = self._convert(await self._cycle(samples))
+                reading = self._convert(await self._cycle(samples), samples)
             except InstrumentError as error:
                 reading = self._discard(error.flag, str(error))
             except Exception as error:  # a faulty driver must not cost the other channels their night
@@ -125,21 +128,13 @@ class Channel:
         await sampler.verify()
         return legs
 
-    def _convert(self, legs: list[Leg]) -> Reading:
-        junction = self.plan.table.junction
-        if not self.junction:
-            return self.converter.convert(legs, junction.temperature if junction else None, self._blank)
-        beside = self.junction.latest
-        if not beside or beside.t90_c is None or abs(legs[0].time_s - beside.time_s) > JUNCTION_STALE_S:
-            raise NoReading(
-                "no_junction", f"{self.junction.name} gives no temperature for the reference junction"
-            )
-        reading = self.converter.convert(legs, beside.t90_c, self._blank)
-        if beside.quality != "good":
-            reading.quality, reading.flags = "suspect", f"junction_suspect,{reading.flags}".rstrip(",")
-        return reading
+    def _convert(self, legs: list[Leg], samples: list[Sample]) -> Reading:
+        return self.converter.convert(
+            legs, samples, self.junction.latest if self.junction else None, self._blank
+        )
 
     def _discard(self, flag: str, why: str) -> Reading:
+        self._sampler.unsettle()
         self._trouble.occurred(flag, f"cycle discarded: {why}")
         reading = self._blank(self._clock.now())
         reading.flags = flag
@@ -154,6 +149,6 @@ class Channel:
         self.watch.judge(reading, correction_k)
         self._journal.record(reading)
         self.latest = reading
-        self.watch.report(reading, correction_k)
+        self.watch.report(reading, correction_k, self.converter.budget)
         for listener in self.listeners[:]:
             listener(reading)

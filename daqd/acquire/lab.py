@@ -81,11 +81,11 @@ class Lab:
         """Channels paused in this stack stay so for as long as the service runs."""
         self._kept.append(pauses)
 
-    def use_rtpw(self, sensor: str, rtpw_ohm: float) -> None:
+    def use_rtpw(self, sensor: str, rtpw_ohm: float, result: Payload | None = None) -> None:
         """Convert with this resistance at the triple point of water from now on."""
         for channel in self.channels.values():
             if channel.plan.table.sensor == sensor:
-                channel.converter.scale = channel.plan.sensor.revised(rtpw=rtpw_ohm).scale
+                channel.converter.use_rtpw(rtpw_ohm, result or {})
 
     async def run(self) -> None:
         """Until cancelled."""
@@ -109,7 +109,7 @@ class Lab:
 
 
 def _meta(plan: Plan) -> Payload:
-    table, recipe, heating = plan.table, plan.recipe, plan.table.self_heating
+    table, recipe = plan.table, plan.recipe
     low_k, high_k = plan.sensor.scale.range_k
     return {
         "channel": plan.name,
@@ -129,5 +129,4 @@ def _meta(plan: Plan) -> Payload:
         "calibration_current_a": plan.sensor.current,
         "reverses": recipe.reversal,
         "interval_s": table.interval,
-        "u_includes": "noise,self_heating" if heating else "noise",
     }

@@ -1,15 +1,17 @@
 """Watches one channel for plateaus and for stability, and records what it finds."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from statistics import median
 from typing import NamedTuple
 
 from daqd.acquire.barometer import Barometer
+from daqd.acquire.budgets import plateau_budget
 from daqd.acquire.controller import Controller
 from daqd.config.channels import Cell
 from daqd.config.plan import Plan
 from daqd.journal import Journal
+from daqd.metrology.budget import Budget, combined_k
 from daqd.metrology.plateau import Phase, Plateau, PlateauDetector
 from daqd.metrology.stability import StabilityDetector
 from daqd.records import Payload, Reading, rfc3339
@@ -73,12 +75,12 @@ class Watch:
                 reading.stable = int(self._stability.update(reading.time_s, reading.t90_c))
             reading.phase = self.phase.value
 
-    def report(self, reading: Reading, correction_k: float) -> None:
+    def report(self, reading: Reading, correction_k: float, budget: Callable[[Reading], Budget]) -> None:
         """Record any change, once the reading has its `seq`."""
         detector = self.detector
         if not detector or reading.t90_c is None:
             return
-        self._marks.add(reading, correction_k)
+        self._marks.add(reading, correction_k, budget)
         changed = (detector.phase, detector.count) != self._reported
         if not changed and not (
             self.phase.on_plateau and reading.time_s - self._reported_s >= REPORT_EVERY_S
@@ -148,6 +150,7 @@ class Watch:
             "slope_k_per_s": plateau.slope_k_per_s,
             "range_k": plateau.range_k,
             "flags": flags,
+            **self._marks.budget(plateau, self.cell),
         } | self.corrections(value_c, plateau.start_s, plateau.end_s)
 
     def _publish(self, plateau: Plateau | None) -> None:
@@ -162,6 +165,7 @@ class _Mark(NamedTuple):
     seq: int
     correction_k: float
     flags: str
+    budget: Budget
 
 
 class _Marks:
@@ -170,10 +174,12 @@ class _Marks:
     def __init__(self) -> None:
         self._marks: deque[_Mark] = deque(maxlen=10_000)
 
-    def add(self, reading: Reading, correction_k: float) -> None:
+    def add(self, reading: Reading, correction_k: float, budget: Callable[[Reading], Budget]) -> None:
         if len(self._marks) > 1 and self._marks[-1].time_s - self._marks[-2].time_s < 60:
             self._marks.pop()
-        self._marks.append(_Mark(reading.time_s, reading.seq or 0, correction_k, reading.flags))
+        self._marks.append(
+            _Mark(reading.time_s, reading.seq or 0, correction_k, reading.flags, budget(reading))
+        )
 
     def _spanning(self, plateau: Plateau) -> list[_Mark]:
         """The latest first."""
@@ -190,6 +196,14 @@ class _Marks:
         """A span of `seq` that takes in the whole plateau."""
         marks = self._spanning(plateau)
         return marks[-1].seq, marks[0].seq
+
+    def budget(self, plateau: Plateau, cell: Cell | None) -> Payload:
+        marks = self._spanning(plateau)
+        usual = sorted(marks, key=lambda mark: (bool(mark.flags), combined_k(mark.budget)))
+        good = max(1, sum(not mark.flags for mark in marks))
+        return plateau_budget(
+            usual[good // 2].budget, cell, marks[0].seq - marks[-1].seq + 1, plateau.range_k
+        )
 
     def correction(self, plateau: Plateau) -> tuple[float, str]:
         """The median self-heating correction of its good readings, or else the last one and its flags."""

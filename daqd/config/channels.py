@@ -17,6 +17,7 @@ from daqd.config.quantities import (
     SignedDifference,
     Temperature,
 )
+from daqd.config.stated import OfLength, OfPressure, OfTemperature
 from daqd.config.tables import ChannelName, InstrumentName, ResistorName, SensorName, Table
 from daqd.metrology.stability import StabilityLimits
 from daqd.scales.fixed_points import STANDARD_PRESSURE_PA, fixed_point
@@ -67,6 +68,10 @@ class Cell(Table):
     point: Point | None = None
     depth: Length | None = None
     pressure: Pressure | None = None
+    u_cell: OfTemperature | None = None
+    """Of the temperature that it realises: its impurities or isotopes, or its certificate."""
+    u_depth: OfLength | None = None
+    u_pressure: OfPressure | None = None
     barometer: InstrumentName | None = None
     furnace: InstrumentName | None = None
     tolerance: Annotated[Difference, Positive] = 0.5
@@ -107,6 +112,8 @@ class Junction(Table):
     """Where a thermocouple's reference junction is: at a stated temperature, or beside another channel."""
 
     temperature: Temperature | None = None
+    u_temperature: OfTemperature | None = None
+    """Of the stated temperature, or of the difference between the junction and that channel's sensor."""
     channel: ChannelName | None = None
 
     @model_validator(mode="after")

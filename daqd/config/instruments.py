@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, cast
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from daqd.config.quantities import Period, Positive, Rate, Temperature
+from daqd.config.stated import OfMeter
 from daqd.config.tables import Key, Mistakes, Table
 from daqd_drivers import driver as drivers
 from daqd_drivers.capabilities import Barometer, TemperatureController
@@ -70,6 +71,7 @@ class InstrumentTable(Table):
     visa_library: str = PURE_PYTHON_VISA
     prologix: Annotated[int, Field(ge=0, le=30)] | None = None
     poll: Period = 10.0
+    u_linearity: OfMeter | None = None
     limits: Limits | None = None
     policy: Policy = Policy()
 

@@ -7,7 +7,9 @@ from typing import cast
 
 from daqd.config.channels import Cell, ChannelTable, Commutation
 from daqd.config.instruments import InstrumentSetup
+from daqd.config.resistors import ResistorTable
 from daqd.config.sensors import Sensor
+from daqd.config.stated import Terms
 from daqd.config.tables import Key, Mistakes
 from daqd.metrology.leg import Recipe
 from daqd.scales.scale import ZERO_CELSIUS_K
@@ -31,6 +33,8 @@ class Plan:
     high_current_a: float | None
     max_signal: float
     """The most that the sensor can give, as its instrument reads it."""
+    resistor: ResistorTable | None = None
+    u_linearity: Terms | None = None
 
     @property
     def instruments(self) -> set[str]:

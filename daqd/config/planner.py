@@ -7,6 +7,7 @@ from typing import Any
 from daqd.config.channels import ELSEWHERE, ChannelTable
 from daqd.config.instruments import InstrumentSetup
 from daqd.config.plan import Plan, amperes, check_cell, currents_of, listed
+from daqd.config.resistors import ResistorTable
 from daqd.config.sensors import Sensor
 from daqd.config.tables import Mistakes
 from daqd.metrology.leg import Quantity, Recipe, Reversal
@@ -33,10 +34,10 @@ class Planner:
         table: ChannelTable,
         sensor: Sensor,
         instruments: Mapping[str, InstrumentSetup],
-        resistors_ohm: Mapping[str, float],
+        resistors: Mapping[str, ResistorTable],
     ) -> None:
         self._mistakes, self._name, self._table, self._sensor = mistakes, name, table, sensor
-        self._instruments, self._resistors_ohm = instruments, resistors_ohm
+        self._instruments, self._resistors = instruments, resistors
         self._setup = instruments[table.instrument]
         self._meter: Any = self._setup.new_driver()
         self._unit = table.scaling.reads if table.scaling else sensor.scale.unit
@@ -63,12 +64,23 @@ class Planner:
             check_cell(self._mistakes, ("channels", self._name, "plateau"), table.plateau, self._instruments)
         if len(self._mistakes.errors) > errors or input is None:
             return None
-        reference_ohm = self._resistors_ohm[table.reference.resistor] if table.reference else None
+        resistor = self._resistors[table.reference.resistor] if table.reference else None
+        reference_ohm = resistor.value if resistor else None
         recipe = Recipe(quantity, reversal, reference_ohm, sourced=bool(table.source) and not self._is_diode)
         gain, offset = (table.scaling.gain, table.scaling.offset) if table.scaling else (1.0, 0.0)
         max_signal = max(abs((scale.signal(limit_k) - offset) / gain) for limit_k in scale.limits_k)
         plan = Plan(
-            self._name, table, self._sensor, recipe, input, reference_input, current_a, high_a, max_signal
+            self._name,
+            table,
+            self._sensor,
+            recipe,
+            input,
+            reference_input,
+            current_a,
+            high_a,
+            max_signal,
+            resistor,
+            self._setup.table.u_linearity,
         )
         self._check_calibration_current(plan)
         return plan

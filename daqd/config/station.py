@@ -14,8 +14,9 @@ from daqd.config.mqtt import MqttTable, read_mqtt
 from daqd.config.neighbours import check_together
 from daqd.config.plan import Plan
 from daqd.config.planner import Planner
-from daqd.config.quantities import Resistance
+from daqd.config.resistors import ResistorTable
 from daqd.config.sensors import Sensor, read_sensor
+from daqd.config.storage import ArchiveTable, StoreTable
 from daqd.config.tables import Key, Mistakes, Name, Table, check_name
 
 T = TypeVar("T")
@@ -37,11 +38,6 @@ class StationTable(Table):
         return self
 
 
-class ResistorTable(Table):
-    value: Resistance
-    serial: str | None = None
-
-
 @dataclass(frozen=True)
 class Station:
     path: Path
@@ -52,6 +48,8 @@ class Station:
     sensors: dict[str, Sensor]
     channels: dict[str, Plan]
     interlocks: dict[str, Interlock]
+    store: StoreTable
+    archive: ArchiveTable | None
 
     @property
     def name(self) -> str:
@@ -104,7 +102,6 @@ def read_station(mistakes: Mistakes, document: dict[str, Any]) -> Station:
         mistakes, document, "resistors", lambda k, t: mistakes.validate(k, ResistorTable, t)
     )
     sensors = read_section(mistakes, document, "sensors", lambda k, t: read_sensor(mistakes, k, t))
-    resistors_ohm = {name: resistor.value for name, resistor in resistors.items()}
 
     def read_channel(key: Key, found: object) -> Plan | None:
         channel = mistakes.validate(key, ChannelTable, found)
@@ -115,7 +112,7 @@ def read_station(mistakes: Mistakes, document: dict[str, Any]) -> Station:
         if channel.reference and channel.reference.resistor not in resistors:
             return None
         return Planner(
-            mistakes, str(key[-1]), channel, sensors[channel.sensor], instruments, resistors_ohm
+            mistakes, str(key[-1]), channel, sensors[channel.sensor], instruments, resistors
         ).plan()
 
     channels = read_section(mistakes, document, "channels", read_channel)
@@ -127,7 +124,20 @@ def read_station(mistakes: Mistakes, document: dict[str, Any]) -> Station:
         return interlock
 
     interlocks = read_section(mistakes, document, "interlocks", read_interlock)
+    store = mistakes.validate(("store",), StoreTable, document.get("store", {})) or StoreTable()
+    archive = None
+    if "archive" in document:
+        archive = mistakes.validate(("archive",), ArchiveTable, document["archive"])
     table = table or StationTable(name="unnamed")
     return Station(
-        mistakes.path, table, mqtt or MqttTable(), instruments, resistors, sensors, channels, interlocks
+        mistakes.path,
+        table,
+        mqtt or MqttTable(),
+        instruments,
+        resistors,
+        sensors,
+        channels,
+        interlocks,
+        store,
+        archive,
     )

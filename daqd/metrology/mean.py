@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 _FEWEST_FOR_A_LINE = 4
+_LEAST_FREEDOM = 3  # that correlation may leave, since a few values show some by chance
 
 
 class Mean(NamedTuple):
@@ -16,6 +17,8 @@ class Mean(NamedTuple):
     scatter: float | None
     """The standard deviation, about the line where there are enough values to draw one."""
     standard_error: float | None
+    freedom: float = 1.0
+    """The degrees of freedom of the standard error."""
 
 
 def mean_of(times_s: Sequence[float], values: Sequence[float]) -> Mean:
@@ -33,6 +36,9 @@ def mean_of(times_s: Sequence[float], values: Sequence[float]) -> Mean:
     slope = float(t @ y / (t @ t)) if count >= _FEWEST_FOR_A_LINE and t.any() else None
     residuals = y - (slope or 0.0) * t
     squares = float(residuals @ residuals)
-    scatter = math.sqrt(squares / (count - (1 if slope is None else 2)))
+    freedom = count - (1 if slope is None else 2)
+    scatter = math.sqrt(squares / freedom)
     r = max(0.0, float(residuals[1:] @ residuals[:-1]) / squares) if squares else 0.0
-    return Mean(mean, time_s, slope, scatter, scatter / math.sqrt(max(1.0, count * (1 - r) / (1 + r))))
+    share = (1 - r) / (1 + r)
+    error = scatter / math.sqrt(max(1.0, count * share))
+    return Mean(mean, time_s, slope, scatter, error, max(freedom * share, min(freedom, _LEAST_FREEDOM)))

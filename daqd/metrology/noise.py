@@ -1,13 +1,29 @@
 """The noise on single readings, measured as they come."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from decimal import Decimal
+from statistics import fmean
+from typing import NamedTuple
 
+from daqd.metrology.budget import widening
 from daqd.metrology.commutation import Timed, fraction, interpolate
+from daqd.metrology.leg import ImpossibleLeg, Recipe, Sample, reduce_leg
 
 _REMEMBERED = 40
 _FEWEST = 5
 _OUTLIER_MEDIANS = 7.0
+_FREEDOM_EACH = 18 / 35
+"""Neighbouring deviations share values, and are correlated by −2/3 and 1/6."""
+_ROUNDING = 1e-13
+
+
+class Estimate(NamedTuple):
+    """A standard deviation. With no degrees of freedom it is only that of rounding to the last digit."""
+
+    sigma: float
+    freedom: float
 
 
 class NoiseMeter:
@@ -20,6 +36,9 @@ class NoiseMeter:
     def __init__(self) -> None:
         self._recent: deque[Timed] = deque(maxlen=3)
         self._deviations: deque[float] = deque(maxlen=_REMEMBERED)
+        self._measured: Estimate | None = None
+        self.within_leg = Estimate(0.0, 0.0)
+        """What the latest leg's own samples say. It serves for as long as `sigma` is None."""
 
     def add(self, point: Timed) -> None:
         self._recent.append(point)
@@ -28,14 +47,53 @@ class NoiseMeter:
             w = fraction(before, after, middle.time_s)
             difference = middle.value - interpolate(before, after, middle.time_s)
             self._deviations.append(abs(difference) / math.hypot(1, w, 1 - w))
+            ordered = sorted(self._deviations)
+            limit = _OUTLIER_MEDIANS * ordered[len(ordered) // 2]
+            kept = [each for each in ordered if each <= limit or limit <= _ROUNDING * abs(point.value)]
+            found = Estimate(math.hypot(*kept) / math.sqrt(len(kept)), max(1.0, _FREEDOM_EACH * len(kept)))
+        else:  # two values cannot tell a drift from noise, and err on the safe side
+            found = Estimate(abs(point.value - self._recent[0].value) / math.sqrt(2), 1.0)
+        self._measured = found if found.sigma > _ROUNDING * abs(point.value) else None
 
     @property
     def sigma(self) -> float | None:
-        """None until there is enough to tell, and while the values are too coarse to show any."""
-        if len(self._deviations) < _FEWEST:
-            return None
-        ordered = sorted(self._deviations)
-        limit = _OUTLIER_MEDIANS * ordered[len(ordered) // 2] or math.inf
-        kept = [deviation for deviation in ordered if deviation <= limit]
-        sigma = math.hypot(*kept) / math.sqrt(len(kept))
-        return sigma if sigma > 1e-13 * abs(self._recent[-1].value) else None
+        """None until there is enough to judge by, and while the values are too coarse to show any."""
+        return self._measured.sigma if self._measured and len(self._deviations) >= _FEWEST else None
+
+    @property
+    def is_measured(self) -> bool:
+        return len(self._recent) > 1 or self.within_leg.freedom > 0
+
+    @property
+    def u(self) -> float:
+        """The standard uncertainty of one value, from the first on, widened while it rests on few."""
+        best = self._measured
+        if not best or (self.sigma is None and self.within_leg.freedom > best.freedom):
+            best = self.within_leg
+        return best.sigma * (widening(best.freedom) if best.freedom else 1.0)
+
+
+def last_digit(value: float) -> float:
+    """The place of the last decimal that is not zero, which is no finer than the instrument's resolution."""
+    return 10.0 ** int(Decimal(f"{value:.14g}").normalize().as_tuple().exponent) if value else math.inf
+
+
+def noise_within(samples: Sequence[Sample], recipe: Recipe, digit: float) -> Estimate:
+    """Of a leg, from the scatter of those of its samples that are alike, or else from their last `digit`."""
+    alike: dict[tuple[str, int], list[float]] = defaultdict(list)
+    for sample in samples:
+        alike[sample.role, sample.polarity].append(sample.value)
+    freedom = len(samples) - len(alike)
+    scatter = math.hypot(*(value - fmean(its) for its in alike.values() for value in its))
+    if scatter <= _ROUNDING * abs(samples[0].value):
+        freedom = 0
+    value, changes = reduce_leg(samples, recipe).value, []
+    for kind, its in alike.items():
+        error = scatter / math.sqrt(freedom * len(its)) if freedom else digit / math.sqrt(12)
+        try:
+            nudge = 1e-6 * max(map(abs, its)) or error
+            nudged = [s._replace(value=s.value + nudge * ((s.role, s.polarity) == kind)) for s in samples]
+            changes.append((reduce_leg(nudged, recipe).value - value) * error / nudge)
+        except ImpossibleLeg:  # the standard resistor is at the very edge of what is believed
+            changes.append(value * error / its[0])
+    return Estimate(math.hypot(*changes), freedom)

@@ -27,7 +27,7 @@ class Referred(NamedTuple):
 
     leg: Leg
     value: float
-    u: float | None
+    u: float
     flags: frozenset[str]
     heating: float | None = None
     """The whole effect of the measuring current."""
@@ -50,7 +50,7 @@ class Referral:
         self, calibrated_a: float | None, every_s: float | None = None, cycle_s: float = 0.0
     ) -> None:
         self._calibrated_a, self._every_s, self._cycle_s = calibrated_a, every_s, cycle_s
-        self._noise, self._history = NoiseMeter(), EffectHistory()
+        self.noise, self._history = NoiseMeter(), EffectHistory()
         self._trusted: _Trusted | None = None
         self._doubts: set[str] = set()
         self._tried_s = -math.inf
@@ -76,56 +76,55 @@ class Referral:
         )
         self._see(before, per_k)
         self._see(after, per_k)
-        effect, sigma = extrapolate(before, high, after, earlier), self._noise.sigma
+        effect, sigma = extrapolate(before, high, after, earlier), self.noise.sigma
         self._doubts, u_per_a2 = self._history.judge(effect, sigma, per_k)
         self._tried_s = high.time_s
         self._rough = bool(sigma and u_per_a2 and u_per_a2 > _ROUGH * effect.u_per_a2(sigma))
+        if sigma and u_per_a2:  # the noise's part is widened, since it was measured from few readings
+            u_per_a2 = math.sqrt(
+                u_per_a2**2 - effect.u_per_a2(sigma) ** 2 + effect.u_per_a2(self.noise.u) ** 2
+            )
         if not self._doubts:
             self._trusted, self._elsewhere = _Trusted(effect, u_per_a2), False
-        referred = self._apply(effect.base, _Trusted(effect, u_per_a2), None, self._doubts)
-        if not sigma:
-            return referred
-        return referred._replace(u=max(effect.u_referred_ohm(sigma, self._calibrated_a), referred.u or 0.0))
+        referred = self._apply(effect.base, _Trusted(effect, u_per_a2), self._doubts)
+        return referred._replace(u=effect.u_referred_ohm(self.noise.u, self._calibrated_a, u_per_a2 or 0.0))
 
     def from_leg(self, leg: Leg, per_k: float) -> Referred:
         self._see(leg, per_k)
-        sigma, trusted = self._noise.sigma, self._trusted
+        trusted = self._trusted
         if self._calibrated_a is None:
-            return Referred(leg, leg.value, sigma, frozenset(leg.flags))
+            return Referred(leg, leg.value, self.noise.u, frozenset(leg.flags))
         if not trusted:
-            return Referred(leg, leg.value, None, frozenset({*leg.flags, UNCORRECTED}))
-        if sigma and trusted.u_per_a2 is None:  # the noise was not yet known at the time of the cycle
-            trusted = self._trusted = _Trusted(trusted.effect, trusted.effect.u_per_a2(sigma))
+            return Referred(leg, leg.value, self.noise.u, frozenset({*leg.flags, UNCORRECTED}))
         # A cycle spoiled by a moving temperature says nothing against the one before it.
         flags = set() if UNSTEADY in self._doubts else set(self._doubts)
         self._elsewhere = abs(leg.value - trusted.effect.base.value) > SAME_CONDITIONS_K * abs(per_k)
         if self._elsewhere or leg.time_s - trusted.effect.base.time_s > _STALE_PERIODS * self._period_s:
             flags.add(STALE)
-        return self._apply(leg, trusted, sigma, flags)
+        return self._apply(leg, trusted, flags)
 
     @property
     def _period_s(self) -> float:
         return max(self._every_s or 0.0, self._cycle_s)
 
-    def _apply(self, leg: Leg, trusted: _Trusted, sigma: float | None, flags: set[str]) -> Referred:
+    def _apply(self, leg: Leg, trusted: _Trusted, flags: set[str]) -> Referred:
         assert self._calibrated_a is not None
         assert leg.current_a
         effect, u_per_a2 = trusted
-        u = None
-        if u_per_a2 is not None:
-            u = math.hypot(sigma or 0.0, u_per_a2 * (leg.current_a**2 - self._calibrated_a**2))
+        if u_per_a2 is None:  # the noise was not yet known at the time of the cycle
+            u_per_a2 = effect.u_per_a2(self.noise.u)
         return Referred(
             leg,
             leg.value + effect.correction_ohm(leg.current_a, self._calibrated_a),
-            u or None,
+            math.hypot(self.noise.u, u_per_a2 * (leg.current_a**2 - self._calibrated_a**2)),
             frozenset({*leg.flags, *flags}),
             effect.correction_ohm(0.0, leg.current_a),
-            None if u_per_a2 is None else u_per_a2 * leg.current_a**2,
+            u_per_a2 * leg.current_a**2,
             leg.time_s - effect.base.time_s,
         )
 
     def _see(self, leg: Leg, per_k: float) -> None:
-        self._noise.add(leg)
+        self.noise.add(leg)
         if not self._trail or leg.time_s - self._trail[-1].time_s >= self._cycle_s / 2:
             self._trail.append(leg)
         earlier = self._trail[0]

@@ -42,4 +42,4 @@ class RtpwHistory:
             self._last_ohm[sensor] = result["rtpw_ohm"]
         if not differing and result["in_use"]:
             self._in_use[sensor] = result
-            self._lab.use_rtpw(sensor, result["rtpw_ohm"])
+            self._lab.use_rtpw(sensor, result["rtpw_ohm"], result)

@@ -84,6 +84,8 @@ readings = _in_log(
     Column("time_s", Double, nullable=False),
     *_numbers("t90_c t90_k u_k resistance_ohm voltage_v signal w rtpw_ohm measured_ohm current_a"),
     *_numbers("self_heating_k self_heating_u_k self_heating_age_s junction_c offset_v lead_difference_ohm"),
+    *_numbers("u_noise_k junction_u_k"),
+    *_words("u_not_stated"),
     Column("self_heating_seq", BigInteger),
     Column("stable", Integer),
     UniqueConstraint("channel", "seq", name="readings_by_seq"),
@@ -100,6 +102,17 @@ samples = Table(
     Column("role", Text, nullable=False),
     Column("polarity", Integer, nullable=False),
     Column("current_a", Double),
+    sqlite_with_rowid=False,
+)
+
+overview = Table(  # derived from the readings, for charts: see overview.py
+    "overview",
+    metadata,
+    Column("channel", Text, primary_key=True),
+    Column("size", BigInteger, primary_key=True),
+    Column("first_seq", BigInteger, primary_key=True),
+    *(Column(name, BigInteger, nullable=False) for name in ("first_us", "last_us", "good", "suspect", "bad")),
+    *_numbers("good_sum_c good_low_c good_high_c suspect_low_c suspect_high_c"),
     sqlite_with_rowid=False,
 )
 

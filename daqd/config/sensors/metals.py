@@ -1,16 +1,23 @@
 """Resistance thermometers of platinum, nickel and copper."""
 
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import create_model
+from pydantic import PrivateAttr, create_model
 
 from daqd import scales
 from daqd.config.quantities import Resistance
 from daqd.config.sensors.sensor import Coefficients, Empirical, Sensor
+from daqd.config.sensors.uncertainty import Against
+from daqd.config.stated import OfRtpw, Terms
+from daqd.metrology.budget import budget_of, combined_k, not_stated
 from daqd.scales.cvd import STANDARDS
 from daqd.scales.its90 import COEFFICIENT_NAMES
 from daqd.scales.scale import Scale, named
 from daqd.scales.tolerance import Element, ToleranceClass, platinum_classes
+
+_WATER_SLOPE_PER_K = 0.0039885
+"""dW/dT of the reference function at 273.16 K."""
 
 
 class Platinum(Sensor):
@@ -30,6 +37,35 @@ else:
 
 class Its90Sensor(_WithCoefficients):
     rtpw: Resistance
+    u_rtpw: OfRtpw | None = None
+    """Apart from the value of the resistor in `rtpw_against`."""
+    rtpw_against: Against | None = None
+
+    _rtpw_lacks: tuple[str, ...] = PrivateAttr(())
+
+    def with_measured_rtpw(self, rtpw_ohm: float, result: Mapping[str, Any]) -> Self:
+        """With the uncertainty that its `rtpw` result gives, and the resistor that it names."""
+        budget, against = budget_of(result), None
+        resistor_k = budget.pop("resistor", None)
+        if "resistor" in result:
+            u_value = None if resistor_k is None else Terms(resistor_k * _WATER_SLOPE_PER_K)
+            against = Against.model_construct(
+                resistor=result["resistor"], value=result["resistor_ohm"], u_value=u_value
+            )
+        u_rtpw = Terms(kelvin=combined_k(budget)) if budget else None
+        revised = self.revised(rtpw=rtpw_ohm, u_rtpw=u_rtpw, rtpw_against=against)
+        revised._rtpw_lacks = tuple(not_stated(budget))
+        return revised
+
+    def rtpw_relative_u(self) -> dict[str, float | None]:
+        """Its `value`, and what that lacks. Nothing if the covariance speaks for it."""
+        if not (stated := self.u_rtpw):
+            return {} if self.covariance and "rtpw" in self.covariance.of else {"value": None}
+        relative = stated.of_ohms(self.rtpw) / self.rtpw + (stated.kelvin or 0.0) * _WATER_SLOPE_PER_K
+        return {"value": relative} | dict.fromkeys(self._rtpw_lacks)
+
+    def _independent(self) -> set[str]:
+        return {"rtpw"} if self.u_rtpw else set()
 
     def _build(self) -> Scale:
         return scales.Its90(self.rtpw, self.model_dump(include=set(COEFFICIENT_NAMES), exclude_none=True))
@@ -75,6 +111,8 @@ class Ipts68Sensor(Sensor):
 
 class PolynomialSensor(Empirical, Platinum):
     coefficients_ohm: Coefficients
+
+    series = "coefficients_ohm"
 
     def _build(self) -> Scale:
         return scales.ResistancePolynomial(self.coefficients_ohm, self.span_k)

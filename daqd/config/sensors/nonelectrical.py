@@ -75,6 +75,8 @@ class LiquidInGlassSensor(Empirical):
     correction_k: list[float] = Field(default_factory=list, max_length=10)
     stem: StemTable | None = None
 
+    series = "correction_k"
+
     def _build(self) -> Scale:
         if (stem := self.stem) is None:
             return scales.LiquidInGlass(self.span_k, self.correction_k)

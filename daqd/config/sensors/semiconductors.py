@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr
 from daqd import scales
 from daqd.config.quantities import Difference, Positive, Resistance, Temperature
 from daqd.config.sensors.sensor import Coefficients, Empirical, Ends, Sensor, in_kelvins
+from daqd.config.sensors.uncertainty import moved_term
 from daqd.config.tables import Table
 from daqd.errors import InputError
 from daqd.files.curves import CurveFile, read_curve
@@ -20,6 +21,8 @@ _COARSE_K = 0.05
 
 class SteinhartHartSensor(Sensor):
     coefficients: Coefficients
+
+    series = "coefficients"
 
     def _build(self) -> Scale:
         return scales.Thermistor(self.coefficients, self.span_k)
@@ -61,6 +64,12 @@ class ChebyshevSensor(Sensor):
             for each in self.pieces
         ]
         return scales.Chebyshev(self.variable, self.gives, pieces)
+
+    def _moved(self, name: str, change: float) -> dict[str, object]:
+        if len(self.pieces) > 1:
+            raise ValueError("covariance: is for a series in one piece; state u_calibration instead")
+        terms = moved_term(self.pieces[0].coefficients, name, change)
+        return {"pieces": [self.pieces[0].model_copy(update={"coefficients": terms})]}
 
 
 class ClementQuinnellSensor(Empirical):

@@ -1,14 +1,20 @@
 """The keys that every sensor has."""
 
 import datetime
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from daqd.config.quantities import Current, Difference, Positive, Rate, Temperature
+from daqd.config.sensors.uncertainty import ByTemperature, Covariance, moved_term
 from daqd.config.tables import Table
+from daqd.metrology.budget import Budget
+from daqd.metrology.propagation import Propagation
+from daqd.scales.curve import Array
 from daqd.scales.scale import ZERO_CELSIUS_K, Scale, Span
 from daqd.scales.tolerance import ToleranceClass
 
@@ -64,7 +70,14 @@ class Sensor(Table):
     max_rate: Annotated[Rate, Positive] = 2.0
     """The fastest that it can change. A reading that gets somewhere sooner is suspect."""
 
+    u_calibration: ByTemperature | None = None
+    covariance: Covariance | None = None
+
+    series: ClassVar[str | None] = None
+    """The key of the list whose terms a covariance calls c0, c1 and so on."""
+
     _scale: Scale = PrivateAttr()
+    _propagation: Propagation | None = PrivateAttr(None)
 
     @property
     def scale(self) -> Scale:
@@ -78,7 +91,21 @@ class Sensor(Table):
         """The same sensor with some values, in SI units, replaced."""
         revised = self.model_copy(update=keys)
         revised._scale = revised._certified(revised._build())
+        revised._propagate()
         return revised
+
+    def calibration_budget(self, t90_k: float) -> Budget:
+        """The fit's share and the stated one, which are taken to be independent."""
+        parts_k = [self._propagation.u_k(t90_k)] if self._propagation else []
+        if self.u_calibration:
+            at_c, u_k = zip(*self.u_calibration, strict=True)
+            parts_k.append(float(np.interp(t90_k - ZERO_CELSIUS_K, at_c, u_k)))
+        if not parts_k or None in parts_k:
+            return {"calibration": None}
+        lacking = dict.fromkeys(
+            f"calibration_{name}" for name in (self.covariance.not_stated if self.covariance else ())
+        )
+        return {"calibration": math.hypot(*filter(None, parts_k))} | lacking
 
     def is_rated_for(self, t90_c: float) -> bool:
         too_cold = self.min_temperature is not None and t90_c < self.min_temperature
@@ -104,6 +131,38 @@ class Sensor(Table):
     @abstractmethod
     def _build(self) -> Scale: ...
 
+    def _independent(self) -> set[str]:
+        """Coefficients that have been found anew since the fit, with an uncertainty of their own."""
+        return set()
+
+    def _propagate(self) -> None:
+        if not self.covariance:
+            return
+        kept = [at for at, name in enumerate(self.covariance.of) if name not in self._independent()]
+        names, matrix = [self.covariance.of[at] for at in kept], np.array(self.covariance.matrix)
+
+        def shifted(changes: Array) -> Scale:
+            sensor = self
+            for name, change in zip(names, changes.tolist(), strict=True):
+                sensor = sensor.model_copy(update=sensor._moved(name, change))
+            try:
+                return sensor._build()
+            except (ValueError, ArithmeticError):
+                raise ValueError("covariance: is far too large for these coefficients") from None
+
+        for name in self.covariance.of:
+            self._moved(name, 0.0)
+        self._propagation = Propagation(self._scale, matrix[np.ix_(kept, kept)], shifted)
+
+    def _moved(self, name: str, change: float) -> dict[str, object]:
+        """The keys that differ when one coefficient is changed by so much."""
+        if self.series:
+            return {self.series: moved_term(getattr(self, self.series), name, change)}
+        own = type(self).model_fields.keys() - Sensor.model_fields.keys()
+        if name not in own or not isinstance(value := getattr(self, name), float):
+            raise ValueError(f"covariance: names {name}, which is not among this sensor's coefficients")
+        return {name: value + change}
+
     def _certified(self, scale: Scale) -> Scale:
         return scale.certified(self.span_k) if self.span_k else scale
 
@@ -126,6 +185,7 @@ class Sensor(Table):
                 "the coefficients give no finite temperature: check their powers of ten"
             ) from None
         self._scale = self._certified(scale)
+        self._propagate()
         if self.tolerance_class is not None:
             if self.tolerance is not None:
                 raise ValueError("give tolerance_class or tolerance, not both")

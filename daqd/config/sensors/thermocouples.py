@@ -15,6 +15,8 @@ class ThermocoupleSensor(Sensor):
     deviation_mv: list[float] = Field(default_factory=list, max_length=10)
     max_rate: Annotated[Rate, Positive] = 500.0
 
+    series = "deviation_mv"
+
     def _build(self) -> scales.Scale:
         return scales.Thermocouple(self.kind, self.deviation_mv)
 

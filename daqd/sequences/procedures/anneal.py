@@ -4,7 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from daqd.acquire.budgets import difference_budget
 from daqd.config.quantities import Difference, Length, Period, Positive, Temperature
+from daqd.config.stated import OfLength, OfTemperature
 from daqd.config.tables import ChannelName, InstrumentName
 from daqd.sequences.procedures.water import WaterTriplePoint
 from daqd.sequences.run import Run
@@ -31,6 +33,8 @@ class Anneal(Procedure, Amount):
     cycles: int = Field(5, ge=1, le=100)
     depth: Length | None = None
     """In the water cell."""
+    u_depth: OfLength | None = None
+    u_cell: OfTemperature | None = None
     use: bool = False
 
     @model_validator(mode="after")
@@ -45,7 +49,15 @@ class Anneal(Procedure, Amount):
     def parts(self) -> list[Step]:
         keys = {
             key: getattr(self, key)
-            for key in (*Amount.model_fields, "depth", "use", "timeout", "operator_timeout")
+            for key in (
+                *Amount.model_fields,
+                "depth",
+                "u_depth",
+                "u_cell",
+                "use",
+                "timeout",
+                "operator_timeout",
+            )
         }
         water = WaterTriplePoint.made(channels=[self.channel], **keys)
         return [
@@ -82,7 +94,7 @@ class Anneal(Procedure, Amount):
             "change_k": change_k,
             "total_change_k": _change_k(found[0], found[-1]),
             "agrees": int(abs(change_k) <= self.agreement),
-        }
+        } | difference_budget(*found[-2:])
         run.once(lambda: run.result("annealing", " ".join(each["readings"] for each in found), content))
         if not content["agrees"]:
             raise StepFailed(

@@ -6,9 +6,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from daqd.acquire.budgets import comparison_budget, summary_budget
 from daqd.config.channels import Stability
 from daqd.config.quantities import Difference, Positive, Temperature
+from daqd.config.stated import OfTemperature
 from daqd.config.tables import ChannelName, InstrumentName, SensorName
+from daqd.metrology.budget import Budget
 from daqd.metrology.mean import mean_of
 from daqd.records import Payload, Reading, cite
 from daqd.sequences.run import Run
@@ -38,6 +41,9 @@ class Compare(Procedure):
     """Move the set point until the reference is within this of what was asked for."""
     passes: int = Field(3, ge=1, le=1000)
     suspect: bool = False
+    u_uniformity: OfTemperature | None = None
+    """Of the difference in temperature between the reference's place and a unit's."""
+    u_hysteresis: OfTemperature | None = None
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -49,6 +55,10 @@ class Compare(Procedure):
 
     def describe(self) -> str:
         return f"compare {', '.join(self.channels + self.by_eye)} with {self.reference}"
+
+    @property
+    def stated(self) -> Budget:
+        return {"uniformity": self.u_uniformity, "hysteresis": self.u_hysteresis}
 
     def _stops(self) -> list[tuple[float, str]]:
         """Each set point, with the direction from which it is reached."""
@@ -74,7 +84,12 @@ class Compare(Procedure):
     def _reading(self, nominal_c: float, direction: str) -> list[Step]:
         passes = _Passes.made(of=self, nominal_c=nominal_c, direction=direction, timeout=self.timeout)
         typed = [
-            ByEye.made(sensor=name, reference=self.reference, timeout=self.operator_timeout)
+            ByEye.made(
+                sensor=name,
+                reference=self.reference,
+                timeout=self.operator_timeout,
+                u_uniformity=self.u_uniformity,
+            )
             for name in self.by_eye
         ]
         return [passes, *typed] if self.channels else [*typed]
@@ -138,7 +153,7 @@ class Compare(Procedure):
                 "largest_error_k": max((point["error_k"] for point in its), key=abs),
                 "hysteresis_k": max(gaps_k, default=None),
                 "within_tolerance": 0 if 0 in verdicts else None if None in verdicts else 1,
-            }
+            } | summary_budget(its, max(gaps_k, default=None))
             run.result("comparison", " ".join(point["readings"] for point in its), content)
 
 
@@ -203,6 +218,7 @@ class _Passes(Wait):
 
         channel = run.lab.channels[units[0].channel]
         measured, error = summarise(channel, units), mean_of(range(len(errors_k)), errors_k)
+        reference = run.lab.channels[self.of.reference].converter
         tolerance_k = channel.plan.sensor.tolerance_k(reference_c)
         kept = ("channel", "sensor", "t90_c", *SIGNALS, "current_a", "self_heating_k", "flags")
         return {key: measured[key] for key in kept if key in measured} | {
@@ -214,6 +230,7 @@ class _Passes(Wait):
             "tolerance_k": tolerance_k,
             "within_tolerance": None if tolerance_k is None else int(abs(error.value) <= tolerance_k),
             "redundant": 0,
+            **comparison_budget(channel.converter, units, reference, references, error, self.of.stated),
             "readings": cite(units + references),
         }
 

@@ -5,14 +5,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from daqd.acquire.budgets import difference_budget, point_budget
 from daqd.config.channels import Cell, Point
-from daqd.config.quantities import Difference, Positive
+from daqd.config.quantities import Difference, Period, Positive
 from daqd.config.tables import ChannelName, InstrumentName
 from daqd.records import Payload
 from daqd.scales.fixed_points import fixed_point
 from daqd.sequences.prompt import Chill, Nucleate
 from daqd.sequences.run import Run
 from daqd.sequences.step import Channels, Output, Procedure, Step, StepFailed, Wait
+from daqd.sequences.steps.hold import Hold
 from daqd.sequences.steps.measure import SIGNALS, Amount, Measure
 from daqd.sequences.steps.operator import Ask, Place
 from daqd.sequences.steps.plateau import FIND_AGAIN_S, WaitPlateau, WaitRecalescence, require_same_plateau
@@ -99,6 +101,8 @@ class FixedPoint(InCell):
     superheat: Span = 5.0
     undercool: Span = 3.0
     offset: Span = 0.5
+    melt_for: Period = 900.0
+    """The first metal to melt holds the impurities, and is too cold to be measured."""
     nucleate: bool | None = None
     cold_rod: bool | None = None
 
@@ -175,6 +179,7 @@ class FixedPoint(InCell):
             # supercooled warms straight through, and shows no melt.
             self._set(self.superheat),
             self._wait(WaitPlateau, monitor, kind="melt"),
+            Hold.made(duration=self.melt_for),
             self._set(self.offset),
         ]
 
@@ -197,7 +202,7 @@ class FixedPoint(InCell):
             change_k = after["t90_c"] - before["t90_c"]
             content = {key: before[key] for key in ("channel", "sensor", "point")}
             content |= {"before_c": before["t90_c"], "after_c": after["t90_c"], "change_k": change_k}
-            content |= {"agrees": int(abs(change_k) <= self.agreement)}
+            content |= {"agrees": int(abs(change_k) <= self.agreement)} | difference_budget(before, after)
             run.result("check", f"{before['readings']} {after['readings']}", content)
             if not content["agrees"]:
                 raise StepFailed(
@@ -207,7 +212,8 @@ class FixedPoint(InCell):
         redundant = fixed_point(self.point).secondary if self.redundant is None else self.redundant
         more = {"realisation": self._kind, "check_change_k": change_k, "redundant": int(redundant)}
         for each, content in [(each, calibration_point(each)) for each in measured]:
-            run.result("calibration_point", each["readings"], content | more)
+            budget = point_budget(run.lab.channels[each["channel"]].converter, each, change_k)
+            run.result("calibration_point", each["readings"], content | more | budget)
 
 
 class _Settle(WaitStable):

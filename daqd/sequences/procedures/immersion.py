@@ -7,6 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from daqd.acquire.budgets import OF_THE_CELL, immersion_budget, same_budget
 from daqd.config.channels import Stability
 from daqd.config.quantities import Length
 from daqd.config.tables import ChannelName
@@ -57,6 +58,7 @@ class ImmersionProfile(Procedure, Amount):
         names = {"channel": self.channel, "sensor": deepest["sensor"]}
         for depth_m, measured in by_depth.items():
             difference = {"t90_c": measured["t90_c"], "from_deepest_k": measured["t90_c"] - deepest["t90_c"]}
+            difference |= same_budget(measured, *OF_THE_CELL)
             run.result("immersion_point", measured["readings"], names | {"depth_m": depth_m} | difference)
 
         depths_m, t_c = list(by_depth), [measured["t90_c"] for measured in by_depth.values()]
@@ -76,5 +78,6 @@ class ImmersionProfile(Procedure, Amount):
             resolved = abs(t_c[i + 2] - t_c[i + 1]) > _RESOLVED_ERRORS * noise_k
             if math.isclose(first_m, second_m) and resolved and (found := immersion(first_m, t_c[i : i + 3])):
                 content |= {"true_c": found.true_c, "length_m": found.length_m}
+                content |= immersion_budget(t_c[i : i + 3], list(by_depth.values())[i : i + 3])
                 break
         run.result("immersion", " ".join(measured["readings"] for measured in by_depth.values()), content)

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from daqd.acquire.budgets import fitted_budget
 from daqd.acquire.trial import Trial
 from daqd.config.plan import Plan, amperes, currents_of, overloaded
 from daqd.config.quantities import Current, Duration, Period, Positive
@@ -78,6 +79,6 @@ class SelfHeatingCheck(Wait):
             "zero_power_ohm": zero_power_ohm,
             "slope_k_per_s": float(fitted[2] / ohm_per_k),
             "largest_residual_k": float(np.abs(residuals_k).max()),
-        }
+        } | fitted_budget(terms, residuals_k, 1)
         run.result("self_heating", cite(trial.readings), content)
         return {}

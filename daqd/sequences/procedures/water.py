@@ -4,6 +4,7 @@ import itertools
 from functools import partial
 from typing import Annotated, Literal
 
+from daqd.acquire.budgets import point_budget
 from daqd.config.quantities import Difference, Positive
 from daqd.records import known, rfc3339
 from daqd.scales.its90 import Its90
@@ -54,6 +55,7 @@ class WaterTriplePoint(InCell):
 
     def _conclude(self, run: Run, measured: Output) -> Output:
         point, sensor = calibration_point(measured), measured["sensor"]
+        budget = point_budget(run.lab.channels[measured["channel"]].converter, measured)
         ohm_per_k = run.lab.channels[measured["channel"]].scale.sensitivity(WATER_K)
         rtpw_ohm = measured["resistance_ohm"] - ohm_per_k * (point["reference_c"] + ZERO_CELSIUS_K - WATER_K)
         identity, last_ohm = run.rtpw.identity(sensor), run.rtpw.last_ohm(sensor)
@@ -72,8 +74,9 @@ class WaterTriplePoint(InCell):
                 "from_certificate_k": from_k(identity["certificate_ohm"]),
             }
             | {"in_use": int(self.use and believable)}
+            | budget
         )
-        run.result("calibration_point", measured["readings"], point | {"redundant": 0})
+        run.result("calibration_point", measured["readings"], point | {"redundant": 0} | budget)
         run.result(rtpw.KIND, measured["readings"], content)
         run.rtpw.add(content | {"time": rfc3339(run.clock.utc_us())})
         message = f"Rtpw is {rtpw_ohm:.7f} ohm" + (
@@ -84,4 +87,4 @@ class WaterTriplePoint(InCell):
                 ", and is in use from now on" if believable else ", which is too much to be put into use"
             )
         run.lab.journal.event("info" if believable else "warning", "rtpw", sensor, message)
-        return {"rtpw_ohm": rtpw_ohm, "ohm_per_k": ohm_per_k, "readings": measured["readings"]}
+        return {"rtpw_ohm": rtpw_ohm, "ohm_per_k": ohm_per_k, "readings": measured["readings"]} | budget

@@ -1,9 +1,13 @@
 """`read_by_eye`: a liquid-in-glass thermometer, typed in by the operator."""
 
+import math
 import re
 from typing import cast
 
+from daqd.acquire.budgets import by_eye_budget
+from daqd.acquire.typed import describe_typed, typed_t90_k
 from daqd.config.quantities import Period
+from daqd.config.stated import OfTemperature
 from daqd.config.tables import ChannelName, SensorName
 from daqd.metrology.leg import Sample
 from daqd.records import Reading, cite, known
@@ -22,6 +26,7 @@ class ByEye(Wait):
 
     sensor: SensorName
     reference: ChannelName | None = None
+    u_uniformity: OfTemperature | None = None
     timeout: Period = OPERATOR_TIMEOUT_S
 
     relies_on_conditions = True
@@ -50,8 +55,7 @@ class ByEye(Wait):
                 None if text is None else float(text.replace(",", ".")) for text in match.groups()
             )
             assert shown_c is not None
-            t90_k = (scale if stem_c is None else scale.with_stem_at(stem_c)).convert(shown_c).t90_k
-            if t90_k is None:
+            if math.isnan(t90_k := typed_t90_k(sensor, shown_c, stem_c)):
                 raise ValueError(f"{shown_c:g} °C is not on the scale of {self.sensor}")
             return shown_c, stem_c, t90_k
 
@@ -60,15 +64,9 @@ class ByEye(Wait):
         actions = (ReadByEye(self.sensor, self.reference),) if self.reference else ()
         shown_c, stem_c, t90_k = await run.ask(Prompt(text, actions, understand, example))
 
-        now_s, flags = run.clock.now(), scale.flags(t90_k)
-        reading = Reading(
-            self.sensor, self.sensor, run.clock.utc_us(), now_s, signal=shown_c, flags=",".join(flags)
-        )
-        reading.t90_k, reading.t90_c, reading.quality = (
-            t90_k,
-            t90_k - ZERO_CELSIUS_K,
-            "suspect" if flags else "good",
-        )
+        now_s = run.clock.now()
+        reading = Reading(self.sensor, self.sensor, run.clock.utc_us(), now_s)
+        describe_typed(reading, sensor, shown_c, t90_k)
         reading.samples = [Sample(now_s, shown_c, 0, "sensor", 1, None)]
         reading.samples += [] if stem_c is None else [Sample(now_s, stem_c, 0, "reference", 1, None)]
         if not self.reference:
@@ -78,7 +76,7 @@ class ByEye(Wait):
         beside = await run.until([self.reference], lambda its: its.quality == "good")
         run.lab.journal.record(reading)
         reference_c = beside.t90_c or 0.0
-        error_k, tolerance_k = reading.t90_c - reference_c, sensor.tolerance_k(reference_c)
+        error_k, tolerance_k = t90_k - ZERO_CELSIUS_K - reference_c, sensor.tolerance_k(reference_c)
         content = {"sensor": self.sensor, "t90_c": reading.t90_c, "signal": shown_c, "stem_c": stem_c}
         content |= {
             "reference_c": reference_c,
@@ -87,5 +85,7 @@ class ByEye(Wait):
             "redundant": 0,
         }
         content["within_tolerance"] = None if tolerance_k is None else int(abs(error_k) <= tolerance_k)
+        reference = run.lab.channels[self.reference].converter
+        content |= by_eye_budget(sensor, reading, reference, beside, {"uniformity": self.u_uniformity})
         run.result("calibration_point", cite([reading, beside]), known(content))
         return {}

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from daqd.acquire.budgets import measurement_budget
 from daqd.acquire.channel import Channel
 from daqd.config.quantities import Difference, Period, Positive
 from daqd.config.tables import Table
@@ -143,6 +144,7 @@ def summarise(channel: Channel, readings: list[Reading], *, incomplete: bool = F
         values = [getattr(reading, key) for reading in readings]
         content[key] = None if None in values else fmean(values)
     content |= channel.watch.corrections(mean.value, times_s[0], times_s[-1])
+    content |= measurement_budget(channel.converter, channel.watch.cell, readings)
     flags = {flag for reading in readings for flag in reading.flags.split(",")} | {
         str(content.get("flags", ""))
     }

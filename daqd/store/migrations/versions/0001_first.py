@@ -47,12 +47,14 @@ def upgrade() -> None:
         "t90_c t90_k u_k resistance_ohm voltage_v signal w rtpw_ohm measured_ohm current_a self_heating_k"
     )
     measured += " self_heating_u_k self_heating_age_s junction_c offset_v lead_difference_ohm"
+    measured += " u_noise_k junction_u_k"
     _log_table(
         "readings",
         *_required(sa.Text, "channel", "sensor", "quality", "flags", "phase"),
         *_required(sa.BigInteger, "seq"),
         *_required(sa.Double, "time_s"),
         *(sa.Column(name, sa.Double) for name in measured.split()),
+        *_required(sa.Text, "u_not_stated"),
         sa.Column("self_heating_seq", sa.BigInteger),
         sa.Column("stable", sa.Integer),
         sa.UniqueConstraint("channel", "seq", name="readings_by_seq"),
@@ -65,6 +67,16 @@ def upgrade() -> None:
         *_required(sa.Integer, "leg", "polarity"),
         *_required(sa.Text, "role"),
         sa.Column("current_a", sa.Double),
+        sqlite_with_rowid=False,
+    )
+    extremes = ("good_low_c", "good_high_c", "suspect_low_c", "suspect_high_c")
+    op.create_table(
+        "overview",
+        sa.Column("channel", sa.Text, primary_key=True),
+        sa.Column("size", sa.BigInteger, primary_key=True),
+        sa.Column("first_seq", sa.BigInteger, primary_key=True),
+        *_required(sa.BigInteger, "first_us", "last_us", "good", "suspect", "bad"),
+        *(sa.Column(name, sa.Double) for name in ("good_sum_c", *extremes)),
         sqlite_with_rowid=False,
     )
     _log_table("events", *_required(sa.Text, "level", "kind", "source", "message"))
