@@ -33,9 +33,12 @@ class Journal:
             listener(record)
 
     def event(self, level: Level, kind: str, source: str, message: str) -> None:
-        logger.log(_LOG_LEVELS[level], "%s: %s", source, message)
-        self.recent_events.append(Event(self.clock.utc_us(), level, kind, source, message))
-        self.record(self.recent_events[-1])
+        self.tell(Event(self.clock.utc_us(), level, kind, source, message))
+
+    def tell(self, event: Event) -> None:
+        logger.log(_LOG_LEVELS[event.level], "%s: %s", event.source, event.message)
+        self.recent_events.append(event)
+        self.record(event)
 
     def state(self, topic: str, content: Payload) -> None:
         self.record(State(self.clock.utc_us(), topic, known(content)))

@@ -2,8 +2,9 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Callable, Coroutine
+from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,8 +18,10 @@ from daqd.records import Result
 from daqd.sequences import rtpw
 from daqd.sequences.sequencer import Past, Sequencer
 from daqd.station_file import StationFile
+from daqd.store import upkeep
 from daqd.store.log import Log
 from daqd.store.writer import Store, open_store
+from daqd.watchdog import Watchdog
 
 if TYPE_CHECKING:
     from daqd.mqtt.publisher import Publisher
@@ -35,6 +38,7 @@ class Rehearsal:
 
 @dataclass
 class Service:
+    file: StationFile
     store: Store
     journal: Journal
     lab: Lab
@@ -43,6 +47,32 @@ class Service:
     broker: tuple[str, int] | None
     left_safe: bool = True
     """Once it has stopped: whether every controller was confirmed to be as its policy asks."""
+    page_url: str | None = None
+    handing_over: bool = False
+    """It is stopping only to start again with another file, so no policy is due."""
+    archiving: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
+
+    async def adopt(self, file: StationFile) -> None:
+        """Go on under a file that differs only in the sections of `reloading.ASIDE`, as a new run."""
+        sequences, former = self.sequencer.sequences, self.file
+        # Whatever is started while the run is being written must be the same under both files.
+        self.sequencer.offer(
+            {
+                name: sequence
+                for name, sequence in sequences.items()
+                if name in file.sequences and file.sequences[name].table == sequence.table
+            }
+        )
+        try:
+            await self.store.begin_run(file.files)
+            self.file, sequences = file, file.sequences
+        finally:
+            self.sequencer.offer(sequences)
+        for warning in (each for each in file.warnings if each not in former.warnings):
+            self.journal.event("warning", "configuration", "service", warning)
+        if file.station.archive != former.station.archive:
+            await self.archiving.aclose()
+            await _archive(self)
 
 
 @contextlib.asynccontextmanager
@@ -73,11 +103,13 @@ async def running(
         ):  # one that is read by eye goes by its sensor's name
             await store.count_readings_of(channel)
         journal = Journal(clock, store.append)
+        store.tell = journal.tell
         journal.event("info", "started", "service", f"daqd {version('daqd')} is recording to {store.path}")
         for warning in file.warnings:
             journal.event("warning", "configuration", "service", warning)
         publisher = None if rehearsal else await _publish(stack, file, store, journal)
         broker = (publisher.broker.host, publisher.broker.port) if publisher else None
+        archiving = await stack.enter_async_context(contextlib.AsyncExitStack())
         stack.callback(journal.event, "info", "stopped", "service", "stopped")
 
         if rehearsal:
@@ -89,15 +121,21 @@ async def running(
         sequencer = Sequencer(lab, file.sequences, past, tasks)
         resend = publisher.feed.resend if publisher else None
         commands = Commands(lab, sequencer, simulated=simulated, resend=resend)
-        service = Service(store, journal, lab, sequencer, commands, broker)
-        for work in (lab.run, sequencer.interlocks.run):
+        service = Service(file, store, journal, lab, sequencer, commands, broker, archiving=archiving)
+        if file.web and not rehearsal:
+            from daqd.web.server import serving
+
+            service.page_url = await stack.enter_async_context(serving(file.web, service))
+        for work in (lab.run, sequencer.interlocks.run, *([] if rehearsal else _upkeep(service))):
             stack.callback(tasks.create_task(work()).cancel)
 
         @stack.push_async_callback
         async def stop_sequencer() -> None:
-            service.left_safe = await sequencer.stop()
+            if sequencer.busy or not service.handing_over:
+                service.left_safe = await sequencer.stop()
 
         if not rehearsal:
+            await _archive(service)
             socket = local_socket.socket_path(database)
             await stack.enter_async_context(local_socket.serve(socket, service.commands.execute))
         if publisher:
@@ -115,6 +153,30 @@ async def _task_group() -> AsyncIterator[asyncio.TaskGroup]:
         if len(group.exceptions) > 1:
             raise
         raise group.exceptions[0] from None
+
+
+def _upkeep(service: Service) -> list[Callable[[], Coroutine[None, None, None]]]:
+    """What a run of months needs, and a rehearsal does not."""
+    store, lab, journal = service.store, service.lab, service.journal
+
+    def stepped(step_s: float) -> None:
+        message = f"the computer's clock has stepped by {step_s:+.3f} s, and recorded times step with it"
+        journal.event("warning", "clock_stepped", "clock", message)
+
+    return [
+        Watchdog(lab, store).run,
+        partial(lab.clock.watch_for_steps, stepped),
+        partial(upkeep.watch_space, store, journal, lambda: service.file.station),
+        partial(upkeep.clear_old_samples, store, lab, lambda: service.file.station),
+    ]
+
+
+async def _archive(service: Service) -> None:
+    if table := service.file.station.archive:
+        from daqd.archive.follower import Follower
+
+        follower = Follower(service.store, service.journal, table, service.file.station.path.parent)
+        await service.archiving.enter_async_context(follower.running())
 
 
 def _past(log: Log, now_us: int) -> Past:

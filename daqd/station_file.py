@@ -13,11 +13,12 @@ from daqd.config.sensors import Sensor, read_sensor
 from daqd.config.simulation import Simulation
 from daqd.config.station import Station, read_section, read_station
 from daqd.config.tables import Mistakes, suggest
+from daqd.config.web import WebTable
 from daqd.errors import InputError
 from daqd.sequences.sequence import Sequence, read_sequence
 
 NAMED_SECTIONS = ("instruments", "resistors", "sensors", "channels", "interlocks", "sequences")
-SECTIONS = ("station", "mqtt", *NAMED_SECTIONS, "sim")
+SECTIONS = ("station", "mqtt", "web", "store", "archive", *NAMED_SECTIONS, "sim")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class StationFile:
     warnings: list[str]
     files: dict[str, str]
     """The text of the station file, and then of each file that it names."""
+    web: WebTable | None = None
 
     def sequence(self, name: str) -> Sequence:
         if name not in self.sequences:
@@ -41,7 +43,8 @@ class StationFile:
     def write_simulated(self, path: Path, addresses: dict[str, str], speed: float) -> None:
         """Write the same station with its instruments at these addresses, and a database of its own."""
         document = tomllib.loads(self.files[self.station.path.name])
-        document.pop("sim", None)
+        for section in ("sim", "archive"):  # what is simulated has no place in the laboratory's archive
+            document.pop(section, None)
         document["station"] |= {"database": f"{path.stem}.db", "simulated": True, "time_scale": speed}
         for name, table in document.get("instruments", {}).items():
             for key in ("serial", "visa_library"):
@@ -84,6 +87,7 @@ def load_station(path: Path) -> StationFile:
         mistakes, document, "sequences", lambda k, t: read_sequence(mistakes, k, t, station)
     )
     simulation = mistakes.validate(("sim",), Simulation, document.get("sim", {})) or Simulation()
+    web = mistakes.validate(("web",), WebTable, document["web"]) if "web" in document else None
     _check_places(mistakes, simulation, station)
     true_sensors = _true_sensors(mistakes, document, simulation, station)
     if not mistakes.errors and not station.channels and not station.instruments:
@@ -91,9 +95,8 @@ def load_station(path: Path) -> StationFile:
             ("channels",), "there is nothing to measure; add [instruments.NAME] and [channels.NAME]"
         )
     mistakes.raise_any()
-    return StationFile(
-        station, sequences, simulation, true_sensors, list(dict.fromkeys(mistakes.warnings)), mistakes.files
-    )
+    warnings = list(dict.fromkeys(mistakes.warnings))
+    return StationFile(station, sequences, simulation, true_sensors, warnings, mistakes.files, web)
 
 
 def _check_places(mistakes: Mistakes, simulation: Simulation, station: Station) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.analyze import analyze
+from daqd.cli.backup import backup
 from daqd.cli.check import check
 from daqd.cli.convert import NEGATIVE_NUMBERS, convert
 from daqd.cli.ctl import ctl, watch
@@ -51,6 +52,7 @@ for command in (demo, init, scan, check, rehearse, sim, run, watch):
     app.command()(command)
 app.command(context_settings=NEGATIVE_NUMBERS)(ctl)
 app.command()(export)
+app.command()(backup)
 app.command(context_settings=NEGATIVE_NUMBERS)(convert)
 app.command()(table)
 app.command()(fit)

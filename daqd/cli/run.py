@@ -25,13 +25,17 @@ def run(
 ) -> None:
     """Acquire, store and publish, until stopped.
 
-    SIGTERM leaves a sequence to go on at the next start. Ctrl-C aborts it.
+    SIGTERM leaves a sequence to go on at the next start. Ctrl-C aborts it. SIGHUP reloads the file.
     """
     import asyncio
+    import faulthandler
+    import signal
+
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is a station to reload
+    faulthandler.enable()  # so that the watchdog's SIGABRT leaves in the log where each thread was
 
     from daqd.cli.process import Stop, log_to_stderr
-    from daqd.clock import StationClock
-    from daqd.service import running
+    from daqd.cli.tending import Tender
 
     duration_s, file = arguments.seconds(duration), arguments.load(station, wire_log)
     if sequence is not None:
@@ -39,8 +43,8 @@ def run(
 
     async def serve() -> None:
         stop = Stop()
-        async with running(file, StationClock(file.station.table.time_scale)) as service:
-            await attend(service, stop, sequence, duration_s, afresh=restart)
+        tender = Tender(lambda: arguments.load(station, wire_log), stop, duration_s)
+        service = await tender.serve(file, sequence, afresh=restart)
         raise_failure(service, stop, ran_a_sequence=sequence is not None)
 
     log_to_stderr()
@@ -50,14 +54,11 @@ def run(
 async def attend(
     service: "Service", stop: "Stop", sequence: str | None, duration_s: float | None, *, afresh: bool
 ) -> None:
-    import signal
-
-    sequencer = service.sequencer
+    """For a command that never reloads."""
     if not stop.by:
-        sequencer.take_up(sequence, afresh=afresh)
-        await stop.wait(duration_s, sequencer.finished() if sequence else None)
-    if stop.by == signal.SIGINT and sequencer.active:
-        sequencer.abort("aborted by Ctrl-C")
+        service.sequencer.take_up(sequence, afresh=afresh)
+        await stop.wait(duration_s, service.sequencer.finished() if sequence else None)
+    stop.abort_if_asked(service.sequencer)
 
 
 def raise_failure(service: "Service", stop: "Stop", *, ran_a_sequence: bool) -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from daqd.journal import Journal
 from daqd.mqtt.connection import Message
-from daqd.records import Reading, State
+from daqd.records import Reading, State, envelope
 from daqd.store.log import Entry, Log
 from daqd.store.writer import Store
 
@@ -75,6 +75,7 @@ class Feed:
         async with asyncio.TaskGroup() as lanes:
             lanes.create_task(self._follow_live(send))
             lanes.create_task(self._follow_late(send))
+            lanes.create_task(self._follow_alarms(send))
 
     async def drained(self) -> None:
         while self._live < self._store.committed or self._gaps or self._resends:
@@ -113,6 +114,14 @@ class Feed:
                     if part.asked_as:
                         self._journal.event("info", "resent", "mqtt", f"{part.asked_as} have been sent again")
                 self._moved()
+
+    async def _follow_alarms(self, send: Send) -> None:
+        """That nothing can be stored is the one thing said before it is stored, and so without an `id`."""
+        alarm, log = None, self._store.log
+        while True:
+            alarm = await self._store.wait_alarm(alarm)
+            payload = envelope(alarm.payload(), log.station, log.simulated)
+            await send([Message(f"{self._root}/event", payload)])
 
     async def _read(self, part: _Range, until: int) -> list[Entry]:
         return [

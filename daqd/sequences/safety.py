@@ -57,6 +57,12 @@ class Safety:
             await pending[0].judged.wait()
         return all(order.task.done() for order in self._orders.values())
 
+    @property
+    def unfinished(self) -> list[str]:
+        """The controllers that are still being led to a set point, or have not yet confirmed one."""
+        tasks = [*((name, order.task) for name, order in self._orders.items()), *self._by_hand.items()]
+        return [name for name, task in tasks if not task.done()]
+
     def give_up(self) -> None:
         for name in self._lab.controllers:
             self.cancel(name)

@@ -70,6 +70,19 @@ class Sequencer:
         run = self.active
         return "paused" if run and run.paused else "prompting" if run and run.prompt else self._outcome
 
+    @property
+    def busy(self) -> str | None:
+        """What would be broken off if the station were started afresh now."""
+        if run := self.active:
+            return f"{run.progress.sequence} is under way"
+        return next((f"{name} is still being given its set point" for name in self.safety.unfinished), None)
+
+    def offer(self, sequences: dict[str, Sequence]) -> None:
+        """These are the station's sequences from now on. One that is under way must be among them."""
+        self.sequences = sequences
+        if self.run and self.run.progress.sequence not in sequences:
+            self.run = None
+
     def status(self) -> Payload:
         state: Payload = {
             "state": self.state,
@@ -120,6 +133,9 @@ class Sequencer:
         sequence = self.sequences[name]
         for reason in self.interlocks.tripped.values():
             raise NotNow(f"an interlock is tripped: {reason}")
+        for controller in (self._lab.controllers[each] for each in sequence.controllers):
+            if controller.state and controller.state.alarm:
+                raise NotNow(f"{controller.name} reports {controller.state.alarm}")
         self._abandon(f"{name} was started", keeping=sequence.controllers)
         self._number += 1
         progress = Progress(self._journal, self._number, name, sequence.digest, sequence.controllers)

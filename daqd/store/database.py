@@ -1,13 +1,15 @@
 """Opening the database file: whose it is, which version it has, and who may write it."""
 
 import contextlib
+import errno
 import fcntl
+import os
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Engine, create_engine, event, inspect, select, text
+from sqlalchemy import Connection, Engine, column, create_engine, desc, event, inspect, select, table, text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
@@ -15,6 +17,10 @@ from daqd.errors import InputError, RunError
 from daqd.store import schema
 
 MIGRATIONS = Path(__file__).parent / "migrations"
+CHECKED_WHOLE_BYTES = 500_000_000
+"""Reading all of a larger file would keep the interlocks waiting, so it is left to `daqd backup`."""
+
+_PASSING_FAULTS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
 
 
 def _engine(path: Path, mode: str, *pragmas: str) -> Engine:
@@ -36,9 +42,41 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except DBAPIError as error:
-        raise InputError(f"{path}: cannot be used as a database: {error.orig}") from None
+        if _code(error.orig) == sqlite3.SQLITE_CORRUPT:
+            raise _damaged(path, error.orig) from None
+        kind = RunError if _code(error.orig) in _PASSING_FAULTS else InputError
+        raise kind(f"{path}: cannot be used as a database: {error.orig}") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be used as a database: {error.strerror}") from None
+        kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
+        raise kind(f"{path}: cannot be used as a database: {error.strerror}") from None
+
+
+def _code(error: BaseException | None) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def _damaged(path: Path, finding: object) -> InputError:
+    return InputError(
+        f"{path}: is damaged ({finding}), and has been left as it is; "
+        "move it away with its -wal file, and put a backup in its place or let a new one begin"
+    )
+
+
+def check_whole(path: Path, connection: Connection, pragma: str = "quick_check") -> None:
+    with _explained(path), connection.begin():
+        finding = connection.exec_driver_sql(f"PRAGMA {pragma}(1)").scalar_one()
+    if finding != "ok":
+        raise _damaged(path, finding.splitlines()[-1])
+
+
+def _check(path: Path, connection: Connection) -> None:
+    if path.stat().st_size <= CHECKED_WHOLE_BYTES:
+        return check_whole(path, connection)
+    for name in inspect(connection).get_table_names():  # the ends, where writing goes on
+        keys = inspect(connection).get_pk_constraint(name)["constrained_columns"]
+        newest = select(text("*")).select_from(table(name)).order_by(*(desc(column(key)) for key in keys))
+        connection.execute(newest.limit(1000)).all()
+    return None
 
 
 def _revision(path: Path, connection: Connection) -> str | None:
@@ -48,7 +86,9 @@ def _revision(path: Path, connection: Connection) -> str | None:
         return None
     if not {"alembic_version", "station", "readings"} <= set(tables):
         raise InputError(f"{path}: is a database, but not one of daqd's; name another file")
-    revision: str = connection.execute(text("SELECT version_num FROM alembic_version")).scalar_one()
+    revision = str(connection.scalar(text("SELECT version_num FROM alembic_version")))
+    if not revision.isdecimal() or not int(revision):
+        raise _damaged(path, "it does not say which format it has")
     if revision > schema.REVISION:
         raise InputError(f"{path}: was written by a newer daqd (format {revision}); upgrade daqd to open it")
     return revision
@@ -72,6 +112,18 @@ def open_for_reading(path: Path) -> Iterator[Connection]:
             yield connection
         except DBAPIError as error:
             raise InputError(f"{path}: cannot be read, and may be damaged: {error.orig}") from None
+
+
+def copy_into(path: Path, empty: Path) -> None:
+    """One read transaction, so that the copy is of one moment, and the writer never waits."""
+    with open_for_reading(path) as connection:
+        try:
+            # Straight to the driver, since SQLite does this only outside a transaction.
+            connection.connection.cursor().execute("VACUUM INTO ?", (os.fsencode(empty.resolve()),))
+        except sqlite3.Error as error:
+            if _code(error) == sqlite3.SQLITE_CORRUPT:
+                raise _damaged(path, error) from None
+            raise RunError(f"{empty.parent}: the copy cannot be made there: {error}") from None
 
 
 @contextlib.contextmanager
@@ -112,11 +164,15 @@ def open_for_writing(path: Path, *, durable: bool = True) -> Iterator[Connection
             revision = None
             if path.exists():
                 with _engine(path, "ro").connect() as looking:
-                    revision = _revision(path, looking)
+                    with looking.begin():
+                        revision = _revision(path, looking)
+                    _check(path, looking)
             pragmas = (
                 "journal_mode = WAL",
                 f"synchronous = {'FULL' if durable else 'OFF'}",
                 "foreign_keys = ON",
+                "temp_store = MEMORY",
+                "journal_size_limit = 16000000",  # or the log would keep the size that a long backup gave it
             )
             connection = stack.enter_context(_engine(path, "rwc", *pragmas).connect())
             if revision != schema.REVISION:

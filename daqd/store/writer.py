@@ -14,20 +14,24 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Table, select
 from sqlalchemy.dialects.sqlite import insert
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, IntegrityError, StatementError
 
 from daqd.clock import StationClock
 from daqd.errors import InputError, RunError
-from daqd.records import Event, Reading, Record
-from daqd.store import schema
+from daqd.records import Event, Reading, Record, State
+from daqd.store import overview, schema
 from daqd.store.database import open_for_writing
 from daqd.store.log import COLUMNS, TABLES, Entry, Log
 
 T = TypeVar("T")
 
-MAX_WAITING = 100_000
-"""Records held in memory while the disk refuses them. Later ones are lost, and counted."""
+MAX_WAITING = 600_000
+"""What is held in memory while the disk refuses it, by `_weight`. Later records are lost, and counted."""
+RESERVED = 0.1
+"""The part of that which is kept for results, checkpoints and events."""
+BATCH = 2000
 RETRY_S = 5.0
+REMIND_EVERY_S = 600.0
 
 logger = logging.getLogger(__name__)
 
@@ -44,8 +48,16 @@ class Store:
         self.committed = self._end = self.log.end()
         self.lost = 0
         self.failure: str | None = None
+        self.alarm: Event | None = None
+        """While records cannot be stored: the latest word on it, for those who tell people by other ways."""
+        self.tell: Callable[[Event], None] = self.append
+        """How the store's own events are made known, and so come back to be appended."""
+        self._now = asyncio.get_running_loop().time
+        self._alarmed_s = self._moved_s = self._now()
+        self._held = 0
         self._seqs: dict[str, int] = {}
-        self._waiting: list[Entry] = []
+        self._waiting: list[tuple[int, Entry]] = []
+        """Each with its run."""
         self._cursors: dict[str, int] = {}
         self._work, self._progress = asyncio.Event(), asyncio.Event()
         self._closing = False
@@ -54,6 +66,28 @@ class Store:
         """Ask the log something, off the event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._thread, question, self.log)
 
+    async def write(self, change: Callable[[Connection], T]) -> T:
+        """Make a short change that is no part of the log, in a transaction of its own."""
+
+        def transact() -> T:
+            with self._connection.begin():
+                return change(self._connection)
+
+        return await asyncio.get_running_loop().run_in_executor(self._thread, transact)
+
+    async def begin_run(self, files: dict[str, str]) -> None:
+        """What is appended from now on was made under the configuration in `files`."""
+        started_us = self._clock.utc_us()
+        try:
+            self.run = await self.write(lambda connection: _begin_run(connection, started_us, files))
+        except DBAPIError as error:
+            raise RunError(f"{self.path}: cannot be written: {error.orig}") from None
+
+    @property
+    def stalled_s(self) -> float:
+        """How long records have waited with no attempt to write them coming to an end, good or bad."""
+        return self._now() - self._moved_s if self._waiting else 0.0
+
     async def count_readings_of(self, channel: str) -> None:
         """Take up a channel's `seq` where it was left. This comes before its first reading."""
         if channel not in self._seqs:
@@ -61,13 +95,17 @@ class Store:
 
     def append(self, record: Record) -> None:
         """Never waits. Records appended with no `await` between them are committed together."""
-        if len(self._waiting) >= MAX_WAITING:
+        routine = isinstance(record, Reading | State)
+        if self._held >= MAX_WAITING * (1 - RESERVED * routine):
             self.lost += 1
             return
+        if not self._waiting:
+            self._moved_s = self._now()
+        self._held += _weight(record)
         if isinstance(record, Reading):
             record.seq = self._seqs[record.channel] = self._seqs[record.channel] + 1
         self._end += 1
-        self._waiting.append(Entry(self._end, self._clock.wall_us(), record))
+        self._waiting.append((self.run, Entry(self._end, self._clock.wall_us(), record)))
         self._work.set()
 
     def move_cursor(self, name: str, position: int) -> None:
@@ -77,6 +115,12 @@ class Store:
     async def wait_beyond(self, position: int) -> None:
         while self.committed <= position:
             await self._progress.wait()
+
+    async def wait_alarm(self, known: Event | None) -> Event:
+        """The next alarm that is not this one."""
+        while not self.alarm or self.alarm is known:
+            await self._progress.wait()
+        return self.alarm
 
     async def flush(self) -> None:
         """Wait until all that has been appended is on the disk, or until the disk has refused it."""
@@ -92,57 +136,100 @@ class Store:
             self._work.clear()
             await self._commit_waiting()
         await self._commit_waiting()
+        if self._waiting and not self.failure:  # the news of a recovery
+            await self._commit_waiting()
 
     async def _commit_waiting(self) -> None:
-        batch, cursors = self._waiting[:], dict(self._cursors)
+        end = self._end
+        while await self._commit_batch() and self.committed < end:
+            pass
+        if self.committed >= end and (self.failure or self.lost):
+            self._recovered()
+
+    async def _commit_batch(self) -> bool:
+        """A long queue is cut only before a reading, so that a result is never parted from its checkpoint."""
+        waiting, cursors = self._waiting, dict(self._cursors)
+        cuts = (at for at in range(BATCH, len(waiting)) if isinstance(waiting[at][1].record, Reading))
+        batch = waiting[: next(cuts, len(waiting))]
         try:
-            await asyncio.get_running_loop().run_in_executor(self._thread, self._commit, batch, cursors)
+            await self.write(lambda connection: self._commit(batch, cursors))
         except DBAPIError as error:
             self._failed(str(error.orig))
+            return False
         else:
-            del self._waiting[: len(batch)]
+            del waiting[: len(batch)]
+            self._held -= sum(_weight(entry.record) for _, entry in batch)
             self._cursors = {name: at for name, at in self._cursors.items() if at != cursors.get(name)}
             self.committed += len(batch)
-            if self.failure:
-                self._recovered()
-        progress, self._progress = self._progress, asyncio.Event()
-        progress.set()
+            return True
+        finally:
+            self._moved_s = self._now()
+            progress, self._progress = self._progress, asyncio.Event()
+            progress.set()
 
     def _failed(self, reason: str) -> None:
-        if not self.failure:
-            message = f"cannot write {self.path}: {reason}; acquisition goes on, and records wait in memory"
-            logger.critical(message)
-            self.append(Event(self._clock.utc_us(), "alarm", "store_failed", "store", message))
+        if not self.failure or self._now() - self._alarmed_s >= REMIND_EVERY_S:
+            message = (
+                f"cannot write {self.path}: {reason}; control and interlocks go on; "
+                f"{len(self._waiting)} records wait in memory, and {self.lost} have been lost"
+            )
+            self._alarmed_s = self._now()
+            self.alarm = Event(self._clock.utc_us(), "alarm", "store_failed", "store", message)
+            self.tell(self.alarm)
         self.failure = reason
         self._work.set()
 
     def _recovered(self) -> None:
-        message = f"{self.path} can be written again; {self.lost} records were lost"
-        logger.warning(message)
-        self.append(
-            Event(self._clock.utc_us(), "error" if self.lost else "info", "store_back", "store", message)
-        )
-        self.failure, self.lost = None, 0
+        lost, self.lost, self.failure, self.alarm = self.lost, 0, None, None
+        message = f"{self.path} is being written again; {lost} records were lost"
+        self.tell(Event(self._clock.utc_us(), "error" if lost else "info", "store_back", "store", message))
 
-    def _commit(self, batch: list[Entry], cursors: dict[str, int]) -> None:
+    def _commit(self, batch: list[tuple[int, Entry]], cursors: dict[str, int]) -> None:
+        if self._refusal(batch):
+            # One record that can never be stored must not hold up all the rest. An event takes its place.
+            for run, entry in batch:
+                if refusal := self._refusal([(run, entry)]):
+                    message = f"a record cannot be stored ({refusal}): {ascii(entry.record)[:2000]}"
+                    logger.error(message)
+                    event = Event(entry.record.time_us, "error", "record_refused", "store", message)
+                    self._insert([(run, entry._replace(record=event))])
+        overview.extend(self._connection, (entry.record for _, entry in batch))
+        for name, position in cursors.items():
+            self._connection.execute(SAVE_CURSOR, {"name": name, "position": position})
+
+    def _refusal(self, batch: list[tuple[int, Entry]]) -> str | None:
+        """Insert these, or else say what is wrong with them. What is wrong with the disk is raised."""
+        self._connection.exec_driver_sql("SAVEPOINT batch")
+        try:
+            self._insert(batch)
+        except (StatementError, ValueError, OverflowError) as error:
+            if isinstance(error, DBAPIError) and not isinstance(error, IntegrityError):
+                raise
+            self._connection.exec_driver_sql("ROLLBACK TO batch")
+            return str(getattr(error, "orig", error))
+        return None
+
+    def _insert(self, batch: list[tuple[int, Entry]]) -> None:
         rows: dict[Table, list[dict[str, Any]]] = {table: [] for table in (*TABLES.values(), schema.samples)}
-        for id, recorded_us, record in batch:
+        for run, (id, recorded_us, record) in batch:
             row = {name: getattr(record, name) for name in COLUMNS[type(record)]}
-            rows[TABLES[type(record)]].append(row | {"id": id, "run": self.run, "recorded_us": recorded_us})
+            rows[TABLES[type(record)]].append(row | {"id": id, "run": run, "recorded_us": recorded_us})
             if isinstance(record, Reading):
                 rows[schema.samples] += (
                     sample._asdict() | {"reading": id, "position": position}
                     for position, sample in enumerate(record.samples)
                 )
-        with self._connection.begin():
-            for table, its_rows in rows.items():
-                if its_rows:
-                    self._connection.execute(table.insert(), its_rows)
-            for name, position in cursors.items():
-                self._connection.execute(_SAVE_CURSOR, {"name": name, "position": position})
+        for table, its_rows in rows.items():
+            if its_rows:
+                self._connection.execute(table.insert(), its_rows)
 
 
-_SAVE_CURSOR = schema.cursors.insert().prefix_with("OR REPLACE")
+def _weight(record: Record) -> int:
+    """About how much memory it takes, with a sample as the unit."""
+    return 5 + (len(record.samples) if isinstance(record, Reading) else 0)
+
+
+SAVE_CURSOR = schema.cursors.insert().prefix_with("OR REPLACE")
 
 
 @contextlib.asynccontextmanager
@@ -170,8 +257,10 @@ async def open_store(
         finally:
             store._closing = True
             store._work.set()
-            await writing
-            store._thread.shutdown()
+            try:
+                await writing
+            finally:
+                store._thread.shutdown()
     if store.failure:
         lost = store.lost + len(store._waiting)
         raise RunError(f"{path}: could not be written ({store.failure}); {lost} records were lost")

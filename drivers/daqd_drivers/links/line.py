@@ -1,5 +1,6 @@
 """One instrument's conversation over a link: framing, pacing, and the shape that each reply must have."""
 
+import asyncio
 import re
 from collections.abc import Callable, Hashable
 from typing import TypeVar
@@ -35,6 +36,8 @@ class Line:
         self._guards: dict[Hashable, LayoutGuard] = {}
         self.remeasured = 0
         """How many numbers it has doubted, and asked for again."""
+        self.busy_until = 0.0
+        """By the event loop's clock: when the last thing that was tried on it has to be over."""
         link.users += 1
         self._any_prefix = re.sub("[0-9]", "[0-9]", re.escape(wiring.prefix))
 
@@ -43,7 +46,11 @@ class Line:
         """GPIB or its like, as against a serial line or a socket that may lead to one."""
         return bool(self._adapter) or not self.link.streams
 
+    def _trying(self, takes_s: float = 0.0) -> None:
+        self.busy_until = asyncio.get_running_loop().time() + self.wiring.timeout_s + takes_s
+
     async def reopen(self) -> None:
+        self._trying()
         await self.link.reopen()
         if self._adapter:
             await self.link.exchange(Request(self._adapter.greeting()))
@@ -157,6 +164,7 @@ class Line:
 
     async def status_byte(self) -> int | None:
         """A GPIB serial poll, or None on a link that has none."""
+        self._trying()
         if not self._adapter:
             return await self.link.status_byte()
         text, _ = await self.link.exchange(Request(self._adapter.poll(), _next_line, self.wiring.timeout_s))
@@ -194,6 +202,7 @@ class Line:
     ) -> tuple[T | None, float]:
         if self._free_s > self.clock.now():
             await self.clock.sleep_until(self._free_s)
+        self._trying(takes_s)
         request = Request(data, take, self.wiring.timeout_s + takes_s, inspect_leftovers, gap_s=gap_s)
         if self._adapter:
             request.data, request.reminder = self._adapter.wrap(data, read=bool(take)), prologix.REMINDER

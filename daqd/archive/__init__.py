@@ -1,0 +1,1 @@
+"""A central PostgreSQL database that follows the logs of several stations."""
