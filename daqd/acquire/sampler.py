@@ -81,13 +81,17 @@ class Sampler:
         except ImpossibleLeg as error:
             raise NoReading("wrong_reference", str(error)) from None
 
+    def unsettle(self) -> None:
+        """After a failure, no current is known to have been flowing: the sensor may have been open."""
+        self._exciter.left_as = self._driven_a = None
+
     async def verify(self) -> None:
         for instrument in self.instruments:
             await instrument.verify()
 
     async def restore_base_current(self) -> None:
         """After a cycle that broke off at the higher current. If this fails, the next cycle does it."""
-        self._exciter.left_as = self._driven_a = None
+        self.unsettle()
         with contextlib.suppress(InstrumentError, TimeoutError):
             async with asyncio.timeout(RESTORE_DEADLINE_S):
                 await self._exciter.connect()

@@ -48,10 +48,16 @@ class Effect:
     def u_per_a2(self, sigma_ohm: float) -> float:
         return sigma_ohm * math.sqrt(1 + self.base_variance) / self.span_a2
 
-    def u_referred_ohm(self, sigma_ohm: float, to_a: float) -> float:
-        """The noise on this cycle's own value at `to_a`, which is (1 − g)·R1 + g·R2."""
+    def u_referred_ohm(self, sigma_ohm: float, to_a: float, u_per_a2: float = 0.0) -> float:
+        """The uncertainty of this cycle's own value at `to_a`, which is (1 − g)·R1 + g·R2.
+
+        Whatever `u_per_a2` holds beyond the noise comes from a drift that bends, and so is an error of R1.
+        """
         g = (to_a**2 - (self.base.current_a or 0.0) ** 2) / self.span_a2
-        return sigma_ohm * math.sqrt((1 - g) ** 2 * self.base_variance + g**2)
+        bend_ohm2 = max(0.0, u_per_a2**2 - self.u_per_a2(sigma_ohm) ** 2) * self.span_a2**2
+        return math.sqrt(
+            (1 - g) ** 2 * (sigma_ohm**2 * self.base_variance + bend_ohm2) + (g * sigma_ohm) ** 2
+        )
 
 
 def extrapolate(before: Leg, high: Leg, after: Leg, earlier: Leg | None = None) -> Effect:
@@ -101,7 +107,9 @@ class EffectHistory:
         noise = effect.u_per_a2(sigma_ohm) if sigma_ohm else 0.0
         # The bend is itself measured with noise, and only what stands out of that counts.
         bend = math.sqrt(max(0.0, ((effect.bend_ohm or 0.0) / effect.span_a2) ** 2 - noise**2))
-        u_per_a2 = math.hypot(noise, bend) if sigma_ohm else None
+        # A bend that begins inside the cycle shows only as an effect unlike the usual one.
+        unlike = math.sqrt(max(0.0, (effect.ohm_per_a2 - usual) ** 2 - (3 * noise) ** 2)) if usual else 0.0
+        u_per_a2 = math.hypot(noise, max(bend, unlike)) if sigma_ohm else None
 
         if effect.bend_ohm is None:
             spoiled = abs(effect.drift_ohm) > STEADY_K * abs(ohm_per_k)

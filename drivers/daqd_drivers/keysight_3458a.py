@@ -26,7 +26,7 @@ class Settings3458A(Settings):
 
 
 class Keysight3458A(Multimeter[Settings3458A]):
-    signature = Signature("3458A", "ID?")
+    signature = Signature("3458A", "END ALWAYS;ID?")  # it wakes without marking the end of a reply
     settings_type = Settings3458A
 
     inputs = (1,)

@@ -35,7 +35,7 @@ class LaudaSettings(Settings):
 
 
 class Lauda(Driver[LaudaSettings]):
-    signature = Signature(r"^(?!OK$|ERR)[A-Z][A-Z0-9_ ]*$", "TYPE")
+    signature = Signature(r"^(?!OK$|ERR|E ?[0-9]{1,2}$)[A-Z][A-Z0-9_ ]*$", "TYPE")
     settings_type = LaudaSettings
     wiring = Wiring(terminator="\r")
 

@@ -1,0 +1,26 @@
+import math
+
+import pytest
+
+from daqd.metrology.immersion import immersion
+from daqd.metrology.response import response
+
+
+def test_the_textbook_profile_gives_123_degrees_and_1_44_cm():
+    assert immersion(0.01, [115, 119, 121]) == pytest.approx((123, 0.01 / math.log(2)))
+
+
+@pytest.mark.parametrize("t_c", [[1, 2, 3], [1, 2, 4], [1, 2, 1.5], [1, 1, 1]])
+def test_a_profile_that_does_not_converge_gives_nothing(t_c):
+    assert immersion(0.01, t_c) is None
+
+
+@pytest.mark.parametrize("plunge_s", [10.0, 10.3, 10.97])
+def test_a_first_order_rise_gives_its_times_wherever_the_plunge_falls(plunge_s):
+    t_c = [80 - 60 * math.exp(-max(0, time_s - plunge_s) / 5) for time_s in range(60)]
+    assert response(range(60), t_c, 20, 80) == pytest.approx((5 * math.log(2), 5, 5 * math.log(10)))
+
+
+def test_a_rise_that_falls_between_readings_is_refused():
+    with pytest.raises(ValueError, match="faster channel"):
+        response([0, 10, 20, 30, 40], [20, 20, 79, 80, 80], 20, 80)
