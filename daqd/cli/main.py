@@ -16,6 +16,7 @@ from daqd.cli.export import export
 from daqd.cli.fit import fit
 from daqd.cli.init import init
 from daqd.cli.rehearse import rehearse
+from daqd.cli.report import report
 from daqd.cli.rescale import rescale
 from daqd.cli.run import run
 from daqd.cli.scan import scan
@@ -51,6 +52,7 @@ def _options(
 for command in (demo, init, scan, check, rehearse, sim, run, watch):
     app.command()(command)
 app.command(context_settings=NEGATIVE_NUMBERS)(ctl)
+app.command()(report)
 app.command()(export)
 app.command()(backup)
 app.command(context_settings=NEGATIVE_NUMBERS)(convert)

@@ -1,0 +1,29 @@
+"""Coefficients from a run's calibration points, as `daqd fit` finds them when it is given no options."""
+
+import json
+
+from daqd.calibration import report
+from daqd.calibration.calibration import calibrate, inheriting
+from daqd.calibration.outcome import Request
+from daqd.calibration.points import RESULT_KIND, from_database
+from daqd.errors import InputError
+from daqd.records import Payload
+from daqd.reports.archive import Source
+
+
+def fits_of(source: Source, results: list[Payload], sensors: dict[str, Payload]) -> list[Payload]:
+    points = (each for each in results if each["kind"] == RESULT_KIND)
+    measured = dict.fromkeys((each["sensor"], each["sequence"], each["sequence_run"]) for each in points)
+    found = []
+    for sensor, sequence, number in measured:
+        command = source.command("fit", "--sensor", sensor, "--run", number)
+        fit = {"name": sensor, "sequence_run": number, "command": command}
+        try:
+            request = inheriting(Request({}), sensors.get(sensor, {}))
+            calibration = calibrate(from_database(source.database, sensor, sequence, number), request)
+        except InputError as error:
+            fit["refused"] = str(error).rpartition("cannot be fitted: ")[2]
+        else:
+            fit |= json.loads(json.dumps(report.document(calibration), default=str))
+        found.append(fit)
+    return found

@@ -1,0 +1,1 @@
+"""The parts of a page. Each turns the document into headings, tables and figures."""

@@ -1,0 +1,112 @@
+"""Plateaus, their values by each method, and the check thermometer's word that they held."""
+
+from daqd.metrology.budget import is_budget_key
+from daqd.records import Payload
+from daqd.reports import columns, notation, plots
+from daqd.reports.blocks import Block, Column, Heading, Section, Text, table
+from daqd.reports.notation import resolution_k, rounded
+from daqd.reports.sections.context import Report, batches
+
+
+def plateaus(report: Report) -> Section:
+    found = report.document["plateaus"]
+    blocks = table(
+        "Plateaus",
+        [
+            columns.SENSOR,
+            Column("Kind", lambda row: _kind(row) + "‡" * (not row["ended"])),
+            columns.number("Length / min", "duration_s", lambda value, _: notation.decimals(value / 60, 0)),
+            columns.celsius("t₉₀", "value_c"),
+            columns.EXPANDED,
+            columns.digits("Supercool / K", "supercool_k", 3),
+            columns.number(
+                "Slope / (mK/h)", "slope_k_per_s", lambda v, _: notation.digits(3600 * v, 2, 3, signed=True)
+            ),
+            columns.digits("Range / mK", "range_k", 2, 3),
+            columns.FLAGS,
+            columns.RECORD,
+        ],
+        found,
+        "The slope is that of the middle half, and the range that of the smoothed curve. "
+        + "‡ Its end was not seen: the thermometer was taken out, or the run ended. "
+        * any(not each["ended"] for each in found)
+        + columns.legend(found),
+    )
+    blocks += table(
+        "The check thermometer, before and after the others",
+        [
+            columns.SENSOR,
+            columns.POINT,
+            columns.celsius("Before", "before_c"),
+            columns.celsius("After", "after_c"),
+            columns.millikelvins("Change", "change_k"),
+            columns.EXPANDED,
+            columns.verdict("Verdict", "agrees", "agrees", "DISAGREES"),
+            columns.RECORD,
+        ],
+        checks := report.results("check"),
+        "U is that of the change, k = 2." * any("expanded_u_k" in each for each in checks),
+    )
+    for each in (each for each in found if "approach" in each):
+        blocks += _one(report, each)
+    joined = [each for each in found if "approach" not in each and each.get("zoom_c", {}).get("time_s")]
+    blocks += [Heading("Plateaus that a thermometer joined when they had begun")] * bool(joined)
+    for some in batches(joined):
+        caption = "Each plateau in millikelvins. The level line is its median."
+        blocks.append(report.figure(plots.joined_plateaus(some, report.duration_s), caption, some))
+    if undrawn := sum("zoom_c" not in each for each in found):
+        blocks.append(Text(f"The table has {notation.counted(undrawn, 'more plateau')} than are drawn."))
+    return Section("Plateaus", blocks)
+
+
+def _kind(plateau: Payload) -> str:
+    return f"{plateau.get('point', '')} {plateau['plateau'].replace('unknown', 'plateau')}".strip()
+
+
+def _one(report: Report, plateau: Payload) -> list[Block]:
+    name, resolution = f"{_kind(plateau)} by {plateau['sensor']}, #{plateau['id']}", resolution_k(plateau)
+    caption = f"From {notation.moment(plateau['start'])} UTC. Evidence of a plateau: {plateau['evidence']}."
+    blocks: list[Block] = [
+        Heading(name[0].upper() + name[1:]),
+        report.figure(plots.plateau(plateau, report.duration_s), caption, [plateau["approach"]]),
+    ]
+    shared = {key: value for key, value in plateau.items() if is_budget_key(key) or key in ("range_k", "id")}
+    rows = [
+        shared | each | {"difference_k": each["value_c"] - plateau["value_c"]} for each in plateau["values"]
+    ]
+    note = ""
+    if "corrected_c" in plateau:
+        terms = [
+            f"{rounded(plateau[key], resolution, 3, signed=True)} mK of {word}"
+            for key, word in (("head_k", "head"), ("pressure_k", "pressure"))
+            if key in plateau
+        ]
+        note = f"Less {' and '.join(terms)}, the" if terms else "With no correction for head or pressure, the"
+        note += (
+            f" {plateau['method']} is {rounded(plateau['corrected_c'], resolution)} °C, which is "
+            f"{rounded(plateau['deviation_k'], resolution, 3, signed=True)} mK from {plateau['point_c']} °C. "
+        )
+    if plateau["plateau"] == "freeze" and "inverse_fraction" not in plateau:
+        note += "There is no 1/F analysis: it takes a freeze that is followed from nucleation to its end."
+    blocks += table(
+        "Its value by each method",
+        [
+            Column(
+                "Method", lambda row: row["method"] + " (preferred)" * (row["method"] == plateau["method"])
+            ),
+            columns.celsius("t₉₀", "value_c"),
+            columns.millikelvins("From the preferred", "difference_k"),
+            Column("Worked out", lambda row: "during the run" if row["recorded"] else "for this report"),
+        ],
+        rows,
+        note,
+    )
+    if analysis := plateau.get("inverse_fraction"):
+        caption = (
+            "Against 1/F, the liquid fraction F being taken to fall evenly from nucleation to the end. "
+            f"The line, fitted for this report, gives {rounded(analysis['liquidus_c'], resolution)} °C at F = 1. "
+            f"Its slope is {notation.digits(analysis['slope_k'], 2, 3, signed=True)} mK, so if the impurities stay "
+            f"in the liquid, the pure metal would read {rounded(analysis['pure_c'], resolution)} °C."
+        )
+        blocks.append(report.figure(plots.inverse_fraction(analysis), caption, [plateau]))
+    return blocks
