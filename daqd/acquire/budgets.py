@@ -127,6 +127,14 @@ def resistor_keys(converter: Converter) -> Payload:
     return {"resistor": reference.resistor, "resistor_ohm": plan.recipe.reference_ohm} if reference else {}
 
 
+def compared(units: Sequence[Reading], references: Sequence[Reading]) -> tuple[float, Mean]:
+    """The reference's temperature at the unit's times, and the unit's error over the passes, of two each."""
+    series = [each.time_s for each in references], [each.t90_c or 0.0 for each in references]
+    references_c = np.interp([each.time_s for each in units], *series)
+    errors_k = (np.array([each.t90_c for each in units]) - references_c).reshape(-1, 2).mean(axis=1).tolist()
+    return float(references_c.mean()), mean_of(range(len(errors_k)), errors_k)
+
+
 def comparison_budget(
     unit: Converter,
     units: Sequence[Reading],
@@ -188,12 +196,22 @@ def fitted_budget(terms: Array, residuals_k: Array, column: int) -> Payload:
     return flat({NOISE: scatter_k * math.hypot(*np.linalg.pinv(terms)[column]) * widening(freedom)})
 
 
-def summary_budget(points: Sequence[Payload], hysteresis_k: float | None) -> Payload:
-    """Of the largest error in a comparison. Hysteresis that was not stated is taken as it was measured."""
-    budget = budget_of(max(points, key=lambda point: abs(point["error_k"])))
+def comparison_summary(points: Sequence[Payload]) -> Payload:
+    """One thermometer's largest error, with its budget. Hysteresis, unless stated, is as it was measured."""
+    errors_k: dict[float, list[float]] = defaultdict(list)
+    for point in points:
+        errors_k[point["nominal_c"]].append(point["error_k"])
+    hysteresis_k = max((max(found) - min(found) for found in errors_k.values() if found[1:]), default=None)
+    worst = max(points, key=lambda point: abs(point["error_k"]))
+    budget, verdicts = budget_of(worst), [point.get("within_tolerance") for point in points]
     if budget.get("hysteresis") is None and hysteresis_k is not None:
         budget["hysteresis"] = hysteresis_k / _RECTANGULAR_WIDTH
-    return flat(budget)
+    return {
+        "points": len(points),
+        "largest_error_k": worst["error_k"],
+        "hysteresis_k": hysteresis_k,
+        "within_tolerance": 0 if 0 in verdicts else None if None in verdicts else 1,
+    } | flat(budget)
 
 
 def by_eye_budget(

@@ -84,9 +84,12 @@ class Converter:
         if len(legs) > 1 and self.referral.trusts_latest_cycle():
             self._cycle = reading
 
-        self.conclude(
-            reading, t90_k, set(referred.flags), beside, noise_measured=self.referral.noise.is_measured
-        )
+        flags = set(referred.flags)
+        if self._jumps(reading.time_s, t90_k):
+            flags.add(JUMP)
+        else:
+            self._last_believed = reading
+        self.conclude(reading, t90_k, flags, beside, noise_measured=self.referral.noise.is_measured)
         return reading
 
     def junction_c(self, beside: Reading | None, time_s: float) -> float | None:
@@ -112,20 +115,23 @@ class Converter:
             if junction.channel and beside:
                 reading.junction_c = beside.t90_c
                 reading.junction_u_k = math.hypot(beside.u_k or 0.0, junction.u_temperature or 0.0)
-                lacking += junction_lacks(beside) + ["junction_temperature"] * (
-                    junction.u_temperature is None
-                )
+                lacking += junction_lacks(beside)
+                lacking += ["junction_temperature"] if junction.u_temperature is None else []
                 flags |= set() if beside.quality == "good" else {JUNCTION_SUSPECT}
         flags |= set(self.scale.flags(t90_k))
         if not plan.table.self_heating and not plan.at_calibration_current:
             flags.add(UNCORRECTED)
-        if self._jumps(reading):
-            flags.add(JUMP)
-        else:
-            self._last_believed = reading
         reading.flags, reading.quality = ",".join(sorted(flags)), "suspect" if flags else "good"
         reading.u_not_stated = ",".join(lacking)
         state_uncertainty(reading, self.budget(reading))
+
+    def set_signal(self, reading: Reading, signal: float) -> None:
+        if self.scale.unit == "V":
+            reading.voltage_v = signal
+        elif self.scale.unit == "ohm":
+            reading.resistance_ohm = signal
+        else:
+            reading.signal = signal
 
     def correction_k(self, reading: Reading) -> float:
         """What was added to this reading for self-heating."""
@@ -147,12 +153,7 @@ class Converter:
             reading.lead_difference_ohm = referred.leg.removed
         else:
             reading.offset_v = referred.leg.removed
-        if self.scale.unit == "V":
-            reading.voltage_v = referred.value
-        elif self.scale.unit == "ohm":
-            reading.resistance_ohm = referred.value
-        else:
-            reading.signal = referred.value
+        self.set_signal(reading, referred.value)
         if referred.heating is not None:
             reading.measured_ohm, reading.self_heating_k = referred.leg.value, referred.heating / per_k
             reading.self_heating_u_k = (referred.heating_u or 0.0) / abs(per_k)
@@ -161,11 +162,11 @@ class Converter:
             reading.self_heating_age_s = referred.heating_age_s
             reading.self_heating_seq = self._cycle.seq if self._cycle and referred.heating_age_s else None
 
-    def _jumps(self, reading: Reading) -> bool:
+    def _jumps(self, time_s: float, t90_k: float) -> bool:
         """Judged from the last reading that was believed, so that the way back is no second jump."""
         last = self._last_believed
-        if not last or last.t90_k is None or reading.t90_k is None:
+        if not last or last.t90_k is None:
             return False
         # At least a second is allowed, or the noise of a fast instrument would count as speed.
-        elapsed_s = max(reading.time_s - last.time_s, 1.0)
-        return abs(reading.t90_k - last.t90_k) > self.plan.sensor.max_rate * elapsed_s
+        elapsed_s = max(time_s - last.time_s, 1.0)
+        return abs(t90_k - last.t90_k) > self.plan.sensor.max_rate * elapsed_s

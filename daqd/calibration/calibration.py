@@ -10,6 +10,7 @@ from typing import Any
 import tomli_w
 
 from daqd.calibration import tolerance
+from daqd.calibration.covariance import uncertainty_keys
 from daqd.calibration.models import MODELS, Model
 from daqd.calibration.outcome import Outcome, Request
 from daqd.calibration.points import Point, Points
@@ -109,6 +110,9 @@ def calibrate(points: Points, request: Request) -> Calibration:
 
     keys = known | outcome.keys
     sensor = _as_read(keys)
+    if "covariance" not in keys:
+        keys = keys | uncertainty_keys(outcome, sensor)
+        sensor = _as_read(keys)
     keys |= {key: day for key in ("date", "due") if isinstance(day := getattr(sensor, key), datetime.date)}
     outcome.verdicts += tolerance.judge(sensor, [row.point for row in outcome.rows if row.role != "unused"])
     stated = {row.point.u_k is not None for row in outcome.rows if row.role == "fitted"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeVar, get_args
 
 from daqd.calibration import sprt
-from daqd.calibration.outcome import Outcome, Request, Row, data_of, span_key
+from daqd.calibration.outcome import Outcome, Request, Row, data_of, response_of, span_key
 from daqd.calibration.points import Point
 from daqd.scales import CallendarVanDusen, Thermistor, Thermocouple, fitting
 from daqd.scales.chebyshev import Gives, Variable
@@ -34,7 +34,8 @@ def _plain(fit_to: Callable[[Data, Request], Fitted]) -> Callable[[Sequence[Poin
     def calibrate(points: Sequence[Point], request: Request) -> Outcome:
         rows = [Row(each, "check" if each.is_redundant else "fitted", each.signal) for each in points]
         fit, keys = fit_to(data_of([row for row in rows if row.role == "fitted"]), request)
-        outcome = Outcome(keys | {"span": span_key(fit.scale.range_k)}, rows, [fit])
+        response = response_of(fit, [at for at, row in enumerate(rows) if row.role == "fitted"], len(rows))
+        outcome = Outcome(keys | {"span": span_key(fit.scale.range_k)}, rows, [fit], response)
         if isinstance(fit.scale, CallendarVanDusen) and "C" in keys and "C" not in fit.coefficients:
             outcome.notes.append("C is that of IEC 60751; fitting it takes four points, one below −30 °C.")
         return outcome
@@ -94,6 +95,15 @@ def _beta(data: Data, request: Request) -> Fitted:
     return fit, {"r0": f"{r0_ohm!r} ohm", "t0": f"{_BETA_T0_K} K", "beta": f"{1 / c1!r} K"}
 
 
+def _beta_sensor(points: Sequence[Point], request: Request) -> Outcome:
+    """Its file holds R0 and β, where the fit had the two terms of 1/T = c0 + c1·ln R."""
+    outcome = _plain(_beta)(points, request)
+    (c0, c1), (by_c0, by_c1) = outcome.fits[0].coefficients.values(), outcome.response.values()
+    ln_r0 = (1 / _BETA_T0_K - c0) / c1
+    outcome.response = {"r0": -math.exp(ln_r0) * (by_c0 + ln_r0 * by_c1) / c1, "beta": -by_c1 / c1**2}
+    return outcome
+
+
 def _chebyshev(data: Data, request: Request) -> Fitted:
     if request.degree is None:
         raise ValueError("give the degree of the series, as in --degree 10")
@@ -132,7 +142,7 @@ MODELS = {
     "polynomial": Model(("ohm",), _plain(_polynomial), ("degree",)),
     "thermocouple": Model(("V",), _plain(_thermocouple), ("degree", "offset")),
     "steinhart-hart": Model(("ohm",), _plain(_steinhart_hart), ("degree",)),
-    "beta": Model(("ohm",), _plain(_beta)),
+    "beta": Model(("ohm",), _beta_sensor),
     "chebyshev": Model(("ohm", "V"), _plain(_chebyshev), ("degree",)),
     "clement-quinnell": Model(("ohm",), _plain(lambda data, _: _named(fitting.fit_clement_quinnell(data)))),
     "gas": Model(("Pa",), _plain(_gas)),

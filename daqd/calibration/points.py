@@ -11,10 +11,14 @@ from daqd.errors import InputError
 from daqd.files.column import Column, quoted
 from daqd.files.points import PointColumns, read_columns
 from daqd.files.table import Table
+from daqd.metrology.budget import Budget, budget_of
 from daqd.scales import ZERO_CELSIUS_K, fixed_point
 from daqd.scales.scale import Unit
 
 RESULT_KIND = "calibration_point"
+SHARED = ("resistor", "resistor_drift", "reference", "uniformity", "hysteresis", "junction")
+"""Components that are taken to be one and the same error at every point."""
+SHARED_AT_ONE_TEMPERATURE = ("cell", "depth", "pressure", "linearity")
 
 _YES, _NO = ("1", "true", "yes", "y", "x"), ("", "0", "false", "no", "n")
 _STORED_UNITS: dict[str, Unit | None] = {"resistance_ohm": "ohm", "voltage_v": "V", "signal": None}
@@ -35,6 +39,21 @@ class Point:
     fixed_point: str | None = None
     direction: str | None = None
     is_redundant: bool = False
+    budget: Budget | None = None
+    """The parts of `u_k`, where they are known."""
+    resistor: tuple[str, float] | None = None
+    """The standard that it was measured against, and the value that this was taken to have."""
+
+    @property
+    def components(self) -> Budget:
+        return self.budget or {"points": self.u_k}
+
+    @property
+    def own_u_k(self) -> float | None:
+        """Without what moves all points alike, and so says nothing of how far to trust this one."""
+        return (
+            math.hypot(*(u_k for name, u_k in self.components.items() if u_k and name not in SHARED)) or None
+        )
 
     @property
     def t90_k(self) -> float:
@@ -88,15 +107,22 @@ def from_table(table: Table, columns: PointColumns, unit: Unit | None) -> Points
     )
 
 
-def from_database(path: Path, sensor: str, sequence: str | None, run: int | None) -> Points:
+def from_database(
+    path: Path, sensor: str, sequence: str | None, run: int | None, revision: int | None = None
+) -> Points:
     """The points of one run of one sequence: the last that measured this sensor, unless another is named."""
     from daqd.records import Result, rfc3339
     from daqd.store.database import open_for_reading
     from daqd.store.log import Log
+    from daqd.store.revisions import find_revision
+    from daqd.store.selection import Selection
 
     with open_for_reading(path) as connection:
         log = Log(connection)
-        found = [(e.id, e.record) for e in log.all(Result, kind=RESULT_KIND) if isinstance(e.record, Result)]
+        chosen = Selection(
+            [(1, log.end())], revision=None if revision is None else find_revision(connection, revision)
+        )
+        found = [(id, each) for id, _, each in chosen.records(connection, Result) if each.kind == RESULT_KIND]
     if not found:
         raise InputError(f"{path}: holds no calibration points; run a sequence that measures some")
     for key, wanted in (("sensor", sensor), ("sequence", sequence), ("sequence_run", run)):
@@ -113,6 +139,7 @@ def from_database(path: Path, sensor: str, sequence: str | None, run: int | None
     last = found[-1][1]
     found = [each for each in found if run_of(each[1]) == run_of(last)]
     source = "{}, sequence {}, run {}, sensor {}".format(path, *run_of(last), sensor)
+    source += "" if revision is None else f", revision {revision}"
     key = next((key for key in _STORED_UNITS if key in last.content), "signal")
     keys: dict[str, Any] = {"date": rfc3339(last.time_us)[:10]} | (
         {"simulated": True} if log.simulated else {}
@@ -130,10 +157,12 @@ def _stored(source: str, where: str, content: dict[str, Any], key: str) -> Point
         where,
         content["reference_c"],
         content[key],
-        content.get("standard_error_k") or None,
+        content.get("u_k") or content.get("standard_error_k") or None,
         _symbol(content.get("point")),
         _direction(content.get("direction")),
         bool(content.get("redundant")),
+        budget_of(content),
+        (content["resistor"], content["resistor_ohm"]) if "resistor" in content else None,
     )
 
 

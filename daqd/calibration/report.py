@@ -1,6 +1,7 @@
 """A calibration in words, as JSON, and as the sensor file that carries its own report."""
 
 import math
+import re
 from dataclasses import asdict
 from typing import Any
 
@@ -14,11 +15,17 @@ SIMULATED = "SIMULATED: these points came from the simulator. This is no calibra
 
 _VERDICTS = {True: "pass", False: "FAIL", None: "not judged"}
 _MOST_ROWS_IN_FILE = 200
+_ROW = re.compile(r"^    \[\n((?:        .*\n)+)    \]", re.MULTILINE)
+"""Of a matrix, as it is written with one cell to a line."""
 
 
 def sensor_file(calibration: Calibration) -> str:
     comments = [f"# {line}".rstrip() for line in lines(calibration, _MOST_ROWS_IN_FILE)]
-    return "\n".join(comments) + "\n\n" + tomli_w.dumps(calibration.keys)
+    return "\n".join(comments) + "\n\n" + _ROW.sub(_on_one_line, tomli_w.dumps(calibration.keys))
+
+
+def _on_one_line(row: re.Match[str]) -> str:
+    return f"    [{', '.join(cell.strip(' ,') for cell in row[1].splitlines())}]"
 
 
 def lines(calibration: Calibration, most_rows: int | None = None) -> list[str]:

@@ -1,12 +1,16 @@
 """A calibration on the ITS-90: which water point goes with each W, which points count, and acceptance."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from daqd.calibration.outcome import Outcome, Request, Row, Verdict, data_of, span_key
+import numpy as np
+
+from daqd.calibration.outcome import Outcome, Request, Row, Verdict, data_of, response_of, span_key
 from daqd.calibration.points import Point
 from daqd.config import quantities
 from daqd.scales import Its90, fixed_point
+from daqd.scales.curve import Array
 from daqd.scales.fitting import fit_its90
 from daqd.scales.fixed_points import FIXED_POINTS
 from daqd.scales.its90_subranges import SUB_RANGES, SubRange
@@ -50,7 +54,11 @@ def calibrate(points: Sequence[Point], request: Request) -> Outcome:
     fitted = {i for its in chosen.values() for i in its}
     rows = [replace(row, role="fitted") if i in fitted else row for i, row in enumerate(rows)]
 
-    outcome = Outcome({"rtpw": f"{rtpw_ohm!r} ohm", **scale.coefficients}, rows, fits)
+    outcome = Outcome({"rtpw": f"{rtpw_ohm!r} ohm", **scale.coefficients}, rows, fits, {})
+    for fit, its in zip(fits, chosen.values(), strict=True):
+        outcome.response |= response_of(fit, its, len(rows))
+    if given_ohm is None:
+        outcome.response = _through_water(outcome.response, rows, scale)
     reached_k = [_WATER_K, *(points[i].t90_k for i in fitted)]
     low_k, high_k = max(min(reached_k), scale.range_k[0]), min(max(reached_k), scale.range_k[1])
     if low_k > scale.range_k[0] + _OVERHANG_K or high_k < scale.range_k[1] - _OVERHANG_K:
@@ -66,6 +74,24 @@ def calibrate(points: Sequence[Point], request: Request) -> Outcome:
         )
     outcome.verdicts = _acceptance(rows, scale)
     return outcome
+
+
+def _through_water(response: dict[str, Array], rows: Sequence[Row], scale: Its90) -> dict[str, Array]:
+    """A water point that reads high lowers every W taken against it, and the last one is the file's Rtpw."""
+    water_ohm_per_k = scale.sensitivity(_WATER_K)
+    for at, row in enumerate(rows):
+        if row.role == "fitted" and row.w and row.water is not None:
+            # Sub-range 2 has a point below what it converts, where the reference function's slope will do.
+            ohm_per_k = scale.sensitivity(row.point.t90_k)
+            if math.isnan(ohm_per_k):
+                ohm_per_k = Its90(scale.rtpw_ohm, {}).sensitivity(row.point.t90_k)
+            for changes in response.values():
+                changes[row.water] -= changes[at] * row.w * water_ohm_per_k / ohm_per_k
+    rtpw = np.zeros(len(rows))
+    rtpw[max(at for at, row in enumerate(rows) if row.role == "water" and not row.point.is_redundant)] = (
+        water_ohm_per_k
+    )
+    return {"rtpw": rtpw} | response
 
 
 def _name(point: Point) -> str | None:
@@ -136,7 +162,7 @@ def _ratios(points: Sequence[Point], scale: Its90, given_ohm: float | None) -> t
     for i, each in enumerate(points):
         if i in partners:
             w = each.signal / waters_ohm[partners[i]]
-            rows.append(Row(each, "check", w * rtpw_ohm, w))
+            rows.append(Row(each, "check", w * rtpw_ohm, w, partners[i]))
         else:
             rows.append(
                 Row(each, "water" if i in used else "check" if each.is_redundant else "unused", each.signal)

@@ -50,7 +50,7 @@ def _verdict(
     if not judged:
         return Verdict(test, None, "no point lies in its range")
     t90_c, error_k, most_k = max(judged, key=lambda x: math.inf if math.isnan(x[1]) else abs(x[1]) / x[2])
-    detail = f"worst at {t90_c:.1f} °C, {error_k:+.3f} K of ±{most_k:.3f} K"
+    detail = f"worst at {t90_c:z.1f} °C, {error_k:+z.3f} K of ±{most_k:.3f} K"
     if outside := len(errors_k) - len(judged):
         detail += f"; {outside} of {len(errors_k)} points lie outside its range"
     return Verdict(test, abs(error_k) <= most_k, detail, None if math.isnan(error_k) else error_k)

@@ -45,6 +45,9 @@ def fit(
     sensor: Annotated[str | None, _option(_STORED, "The sensor to fit.")] = None,
     sequence: Annotated[str | None, _option(_STORED, "The sequence; else the last to measure it.")] = None,
     run: Annotated[int | None, _option(_STORED, "The run of that sequence; else the last.")] = None,
+    revision: Annotated[
+        int | None, _option(_STORED, "As `daqd reprocess` computed them in this one.")
+    ] = None,
     database: Annotated[Path | None, _option(_STORED, "Another database, such as a rehearsal's.")] = None,
     temperature: Annotated[str | None, _option(_FILE, "The column of true temperatures.")] = None,
     signal: Annotated[str | None, _option(_FILE, "The column of the sensor's readings.")] = None,
@@ -71,9 +74,9 @@ def fit(
     if source.suffix.lower() == ".toml":
         if columns != PointColumns() or any((decimal, encoding, sheet, channel)):
             raise InputError("the options for reading a file do not go with a station; see daqd fit --help")
-        points, request = _stored(source, request, sensor, sequence, run, database)
-    elif any(each is not None for each in (sensor, sequence, run, database)):
-        raise InputError("--sensor, --sequence, --run and --database need a station file, not a table")
+        points, request = _stored(source, request, sensor, sequence, run, revision, database)
+    elif any(each is not None for each in (sensor, sequence, run, revision, database)):
+        raise InputError("--sensor, --sequence, --run, --revision and --database need a station file")
     else:
         signal_unit = expected_unit(request)
         table = Table(source, encoding=encoding, decimal=decimal, sheet=sheet, channel=channel)
@@ -105,6 +108,7 @@ def _stored(
     sensor: str | None,
     sequence: str | None,
     run: int | None,
+    revision: int | None,
     database: Path | None,
 ) -> tuple["Points", "Request"]:
     """Only the station's name and this sensor's table are read, so its old calibration need not be valid."""
@@ -124,7 +128,7 @@ def _stored(
         raise InputError(f"{path}: {problem}; {suggest(sensor or '', sensors)}")
     request = inheriting(request, mistakes.read(str(old["file"])) if "file" in old else old)
     model_for(request)
-    return from_database(database or database_path(path, station), sensor, sequence, run), request
+    return from_database(database or database_path(path, station), sensor, sequence, run, revision), request
 
 
 def _write(path: Path, text: str, force: bool, inputs: list[Path]) -> None:

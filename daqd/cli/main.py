@@ -17,6 +17,7 @@ from daqd.cli.fit import fit
 from daqd.cli.init import init
 from daqd.cli.rehearse import rehearse
 from daqd.cli.report import report
+from daqd.cli.reprocess import reprocess
 from daqd.cli.rescale import rescale
 from daqd.cli.run import run
 from daqd.cli.scan import scan
@@ -54,6 +55,7 @@ for command in (demo, init, scan, check, rehearse, sim, run, watch):
 app.command(context_settings=NEGATIVE_NUMBERS)(ctl)
 app.command()(report)
 app.command()(export)
+app.command()(reprocess)
 app.command()(backup)
 app.command(context_settings=NEGATIVE_NUMBERS)(convert)
 app.command()(table)

@@ -78,10 +78,13 @@ class Mistakes:
     files: dict[str, str] = field(default_factory=dict)
     """The text of each file read, by the name that it was asked for under."""
     today: datetime.date = field(default_factory=datetime.date.today)
+    kept: Mapping[Path, str] = field(default_factory=dict)
+    """Texts from the store, which stand in for the files at these paths."""
 
     def text(self, name: str) -> str:
         """The text of a file, named relative to this one's folder."""
-        self.files[name] = read_text(self.path.parent / name, max_bytes=MAX_FILE_BYTES)
+        path = self.path.parent / name
+        self.files[name] = self.kept[path] if path in self.kept else read_text(path, max_bytes=MAX_FILE_BYTES)
         return self.files[name]
 
     def read(self, name: str) -> dict[str, Any]:

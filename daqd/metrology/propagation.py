@@ -37,14 +37,13 @@ def independent_errors(covariance: Array) -> Array:
 class Propagation:
     """u² = gᵀ·V·g, where g is the change of temperature with each coefficient (GUM, 5.2).
 
-    `shifted` builds the scale with its coefficients moved by so much, so any kind of sensor will do.
+    V is given as its independent `errors`. `shifted` builds the scale with its coefficients moved by so much,
+    so any kind of sensor will do.
     """
 
-    def __init__(self, scale: Scale, covariance: Array, shifted: Callable[[Array], Scale]) -> None:
+    def __init__(self, scale: Scale, errors: Array, shifted: Callable[[Array], Scale]) -> None:
         self._scale = scale
-        self._pairs = [
-            (shifted(_STEP * row), shifted(-_STEP * row)) for row in independent_errors(covariance)
-        ]
+        self._pairs = [(shifted(_STEP * row), shifted(-_STEP * row)) for row in errors]
         self._near = lru_cache(maxsize=256)(self._at)
 
     def u_k(self, t90_k: float) -> float | None:

@@ -1,60 +1,82 @@
 """Stored records as CSV or JSON lines, at full precision and in constant memory."""
 
-import csv
 import json
+import re
 from collections.abc import Callable, Iterator
 from typing import Literal, TextIO
 
+from sqlalchemy import Connection
+
 from daqd.metrology.leg import Sample
-from daqd.records import READING_KEYS, Event, Payload, Reading, Result, known
+from daqd.records import READING_KEYS, Event, Payload, Reading, Result, envelope, known, rfc3339
 from daqd.store.log import Log
+from daqd.store.revisions import revisions
+from daqd.store.selection import Selection
 
-Records = Literal["readings", "samples", "results", "events"]
+Records = Literal["readings", "samples", "results", "events", "revisions"]
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _KEYS = {
-    "readings": ["schema", "station", *READING_KEYS, "simulated"],
-    "samples": ["channel", "seq", *Sample._fields, "simulated"],
+    "readings": READING_KEYS,
+    "samples": ("channel", "seq", "time", *Sample._fields),
 }
+# Where the list separator is a semicolon, a spreadsheet splits at those and at tabs, and ignores our quotes.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
-def export(log: Log, records: Records, channel: str | None, output: TextIO, *, as_csv: bool) -> None:
-    end = log.end()
+def export(
+    connection: Connection,
+    records: Records,
+    selection: Selection,
+    channel: str | None,
+    output: TextIO,
+    *,
+    as_csv: bool,
+) -> None:
+    """`channel` chooses among results and events. Readings are chosen by the selection's spans."""
+    log = Log(connection)
+    marked = {"revision": selection.revision.id} if selection.revision else {}
 
     def rows() -> Iterator[Payload]:
-        return _rows(log, records, channel, end)
+        for row in _rows(connection, records, selection, channel):
+            yield envelope(row | marked, log.station, log.simulated)
 
-    if as_csv:
-        _write_csv(rows, _KEYS.get(records), output)
-    else:
+    if not as_csv:
         output.writelines(json.dumps(row, allow_nan=False, ensure_ascii=False) + "\n" for row in rows())
+        return
+    keys = dict.fromkeys(_KEYS[records]) | marked if records in _KEYS else _keys_of(rows)
+    header = list(envelope(keys, "", False))
+    output.write(",".join(map(_cell, header)) + "\n")
+    output.writelines(",".join([_cell(row.get(key)) for key in header]) + "\n" for row in rows())
 
 
-def _rows(log: Log, records: Records, channel: str | None, end: int) -> Iterator[Payload]:
-    if records in ("readings", "samples"):
-        for entry in log.all(Reading, end, **({"channel": channel} if channel else {})):
-            payload = log.payload(entry)
-            if records == "readings":
-                yield payload
-                continue
-            for sample in log.samples(entry.id):
-                yield known({key: (payload | sample._asdict())[key] for key in _KEYS["samples"]})
+def _rows(
+    connection: Connection, records: Records, selection: Selection, channel: str | None
+) -> Iterator[Payload]:
+    if records == "readings":
+        yield from (each.record.payload() for each in selection.records(connection, Reading))
+    elif records == "samples":
+        for (_, _, reading), samples in selection.with_samples(connection):
+            for sample in samples:
+                time = rfc3339(reading.time_us + round((sample.time_s - reading.time_s) * 1e6))
+                yield known({"channel": reading.channel, "seq": reading.seq, "time": time} | sample._asdict())
+    elif records == "revisions":
+        yield from (each.payload() for each in revisions(connection))
     else:
-        for entry in log.all(Result if records == "results" else Event, end):
-            payload = log.payload(entry)
-            if channel in (None, payload.get("channel"), payload.get("source")):
+        for id, _, record in selection.records(connection, Result if records == "results" else Event):
+            payload = {"id": id} | record.payload()
+            if channel in (None, payload.get("channel"), payload.get("source"), payload.get("sensor")):
                 yield payload
 
 
-def _write_csv(rows: Callable[[], Iterator[Payload]], keys: list[str] | None, output: TextIO) -> None:
-    writer = csv.writer(output, lineterminator="\n")
-    keys = keys or list({key: None for row in rows() for key in row})
-    writer.writerow(keys)
-    writer.writerows([_cell(row.get(key)) for key in keys] for row in rows())
+def _keys_of(rows: Callable[[], Iterator[Payload]]) -> Payload:
+    """Each kind of result has its own, so they are gone through once for the header."""
+    return {key: None for row in rows() for key in row if key != "simulated"}
 
 
-def _cell(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+def _cell(value: object) -> str:
+    """A number is the shortest text that reads back as the same bits. A formula is marked as text."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    text = _FORMULA.sub(r"\1'", value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

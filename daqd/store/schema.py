@@ -127,3 +127,27 @@ checkpoints = _in_log(
     *_words("mark"),
     Column("content", JSON, nullable=False),
 )
+
+revisions = Table(  # see revisions.py
+    "revisions",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    *(Column(name, BigInteger, nullable=False) for name in ("made_us", "first", "last")),
+    *_words("version changes reason"),
+    Column("files", JSON, nullable=False),
+    Column("counts", JSON, nullable=False),
+)
+
+
+def _revised(original: Table) -> Table:
+    kept = (each for each in original.c if each.name not in ("id", "run", "recorded_us"))
+    return Table(
+        f"revised_{original.name}",
+        metadata,
+        Column("revision", Integer, primary_key=True),
+        Column("id", Integer, primary_key=True),
+        *(Column(each.name, each.type, nullable=each.nullable) for each in kept),
+    )
+
+
+revised_readings, revised_results = _revised(readings), _revised(results)

@@ -13,7 +13,7 @@ from daqd.config.quantities import Current, Difference, Positive, Rate, Temperat
 from daqd.config.sensors.uncertainty import ByTemperature, Covariance, moved_term
 from daqd.config.tables import Table
 from daqd.metrology.budget import Budget
-from daqd.metrology.propagation import Propagation
+from daqd.metrology.propagation import Propagation, independent_errors
 from daqd.scales.curve import Array
 from daqd.scales.scale import ZERO_CELSIUS_K, Scale, Span
 from daqd.scales.tolerance import ToleranceClass
@@ -135,11 +135,8 @@ class Sensor(Table):
         """Coefficients that have been found anew since the fit, with an uncertainty of their own."""
         return set()
 
-    def _propagate(self) -> None:
-        if not self.covariance:
-            return
-        kept = [at for at, name in enumerate(self.covariance.of) if name not in self._independent()]
-        names, matrix = [self.covariance.of[at] for at in kept], np.array(self.covariance.matrix)
+    def propagation(self, names: list[str], errors: Array) -> Propagation:
+        """Each row of `errors` is an independent one, of one standard deviation, in these coefficients."""
 
         def shifted(changes: Array) -> Scale:
             sensor = self
@@ -150,9 +147,16 @@ class Sensor(Table):
             except (ValueError, ArithmeticError):
                 raise ValueError("covariance: is far too large for these coefficients") from None
 
-        for name in self.covariance.of:
+        return Propagation(self._scale, errors, shifted)
+
+    def _propagate(self) -> None:
+        if not (covariance := self.covariance):
+            return
+        for name in covariance.of:
             self._moved(name, 0.0)
-        self._propagation = Propagation(self._scale, matrix[np.ix_(kept, kept)], shifted)
+        kept = [at for at, name in enumerate(covariance.of) if name not in self._independent()]
+        errors = independent_errors(np.array(covariance.matrix)[np.ix_(kept, kept)])
+        self._propagation = self.propagation([covariance.of[at] for at in kept], errors)
 
     def _moved(self, name: str, change: float) -> dict[str, object]:
         """The keys that differ when one coefficient is changed by so much."""

@@ -76,6 +76,8 @@ class Fit:
     """From the stated uncertainties, taken as independent; without them from the scatter, if there is any."""
     birge_ratio: float | None
     """√(χ² / degrees of freedom), which is near 1 if the stated uncertainties explain the residuals."""
+    influence: Array
+    """How much each coefficient (a row) changes for each kelvin that a point (a column) reads too high."""
 
 
 def fit(
@@ -90,7 +92,7 @@ def fit(
 
     It must convert every point, unless they may lie `beyond_limits`.
     """
-    values, root = solve(equation, list(start.values()), data)
+    values, influence = solve(equation, list(start.values()), data)
     try:
         scale = build(*values.tolist())
     except ValueError as error:
@@ -108,13 +110,22 @@ def fit(
     misfit = residuals_k if data.u_k is None else residuals_k / data.u_k
     scatter = float(np.sqrt(np.sum(misfit**2) / freedom)) if freedom else None
     factor = scatter if data.u_k is None else 1.0
+    root = influence if data.u_k is None else influence * data.u_k
     covariance = None if factor is None else factor**2 * root @ root.T
     coefficients = dict(zip(start, values.tolist(), strict=True))
-    return Fit(scale, coefficients, residuals_k, freedom, covariance, None if data.u_k is None else scatter)
+    return Fit(
+        scale,
+        coefficients,
+        residuals_k,
+        freedom,
+        covariance,
+        None if data.u_k is None else scatter,
+        influence,
+    )
 
 
 def solve(equation: Equation, start: Sequence[float], data: Data) -> tuple[Array, Array]:
-    """The coefficients, and a matrix whose product with its own transpose is their covariance."""
+    """The coefficients, and the points' influence on them."""
     values = np.array(start, np.float64)
     u_k = np.ones_like(data.t90_k) if data.u_k is None else data.u_k
     for _ in range(_MAX_ITERATIONS):
@@ -136,5 +147,5 @@ def solve(equation: Equation, start: Sequence[float], data: Data) -> tuple[Array
         step = -root @ (left.T @ (misfit_k / u_k))
         values += step
         if np.all(np.abs(design_k @ step) <= _SETTLED * data.t90_k):
-            return values, root
+            return values, root @ left.T / u_k
     raise ValueError("no monotonic curve of this kind fits these points: check their values and units")

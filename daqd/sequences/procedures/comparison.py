@@ -1,18 +1,15 @@
 """`compare`: thermometers against a reference in a bath or a furnace, over a list of set points."""
 
-from collections import defaultdict
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from daqd.acquire.budgets import comparison_budget, summary_budget
+from daqd.acquire.budgets import compared, comparison_budget, comparison_summary
 from daqd.config.channels import Stability
 from daqd.config.quantities import Difference, Positive, Temperature
 from daqd.config.stated import OfTemperature
 from daqd.config.tables import ChannelName, InstrumentName, SensorName
 from daqd.metrology.budget import Budget
-from daqd.metrology.mean import mean_of
 from daqd.records import Payload, Reading, cite
 from daqd.sequences.run import Run
 from daqd.sequences.step import Checking, Output, Procedure, Step, StepFailed, Wait
@@ -141,19 +138,7 @@ class Compare(Procedure):
     def _conclude(self, run: Run, points: list[Payload]) -> None:
         for name in self.channels:
             its = [point for point in points if point["channel"] == name]
-            errors_k: dict[float, list[float]] = defaultdict(list)
-            for point in its:
-                errors_k[point["nominal_c"]].append(point["error_k"])
-            gaps_k = [max(found) - min(found) for found in errors_k.values() if found[1:]]
-            verdicts = [point.get("within_tolerance") for point in its]
-            content = {
-                "channel": name,
-                "sensor": its[0]["sensor"],
-                "points": len(its),
-                "largest_error_k": max((point["error_k"] for point in its), key=abs),
-                "hysteresis_k": max(gaps_k, default=None),
-                "within_tolerance": 0 if 0 in verdicts else None if None in verdicts else 1,
-            } | summary_budget(its, max(gaps_k, default=None))
+            content = {"channel": name, "sensor": its[0]["sensor"]} | comparison_summary(its)
             run.result("comparison", " ".join(point["readings"] for point in its), content)
 
 
@@ -211,13 +196,9 @@ class _Passes(Wait):
 
     def _point(self, run: Run, place: int, passes: list[list[Reading]], references: list[Reading]) -> Payload:
         units = [reading for each in passes for reading in (each[place], each[-1 - place])]
-        times_s, t_c = _series(units)
-        at_those_times_c = np.interp(times_s, *_series(references))
-        reference_c = float(at_those_times_c.mean())
-        errors_k = (np.array(t_c) - at_those_times_c).reshape(-1, 2).mean(axis=1).tolist()
-
+        reference_c, error = compared(units, references)
         channel = run.lab.channels[units[0].channel]
-        measured, error = summarise(channel, units), mean_of(range(len(errors_k)), errors_k)
+        measured = summarise(channel, units)
         reference = run.lab.channels[self.of.reference].converter
         tolerance_k = channel.plan.sensor.tolerance_k(reference_c)
         kept = ("channel", "sensor", "t90_c", *SIGNALS, "current_a", "self_heating_k", "flags")
@@ -233,7 +214,3 @@ class _Passes(Wait):
             **comparison_budget(channel.converter, units, reference, references, error, self.of.stated),
             "readings": cite(units + references),
         }
-
-
-def _series(readings: list[Reading]) -> tuple[list[float], list[float]]:
-    return [reading.time_s for reading in readings], [reading.t90_c or 0.0 for reading in readings]

@@ -89,7 +89,25 @@ def upgrade() -> None:
         *_required(sa.Text, "mark"),
         *_required(sa.JSON, "content"),
     )
+    op.create_table(
+        "revisions",
+        sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+        *_required(sa.BigInteger, "made_us", "first", "last"),
+        *_required(sa.Text, "version", "changes", "reason"),
+        *_required(sa.JSON, "files", "counts"),
+    )
+    for table in ("readings", "results"):
+        kept = (
+            sa.Column(each["name"], each["type"], nullable=each["nullable"])
+            for each in sa.inspect(op.get_bind()).get_columns(table)
+            if each["name"] not in ("id", "run", "recorded_us")
+        )
+        keys = (sa.Column(name, sa.Integer, primary_key=True) for name in ("revision", "id"))
+        op.create_table(f"revised_{table}", *keys, *kept)
     for table in (
+        "revisions",
+        "revised_readings",
+        "revised_results",
         "readings",
         "samples",
         "events",

@@ -1,0 +1,1 @@
+"""Stored samples, computed again by the code that acquired them."""
