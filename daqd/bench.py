@@ -209,6 +209,7 @@ class Bench:
             self.world, self._rng(setup.name), setup.table.model_dump(), noise=sim.noise, jitter=sim.jitter
         )
         rig.furnace, rig.pressure_pa = self.furnaces.get(setup.name, rig.furnace), sim.pressure
+        rig.flicker = sim.flicker
         rig.faults = [
             Fault(f.kind, f.at, f.duration, f.sensor) for f in sim.faults if f.instrument == setup.name
         ]

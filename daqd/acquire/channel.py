@@ -11,6 +11,7 @@ from daqd.acquire.watch import Watch
 from daqd.config.plan import Plan
 from daqd.journal import Journal, Trouble
 from daqd.metrology.leg import Leg, Sample
+from daqd.metrology.split import Split
 from daqd.records import Reading
 from daqd.scales.scale import Scale
 from daqd_drivers.errors import InstrumentError
@@ -32,6 +33,9 @@ class Channel:
         self.latest: Reading | None = None
         self._sampler, self._journal, self._clock = sampler, journal, journal.clock
         self._trouble = Trouble(journal, plan.name, "cycle_discarded", "channel_back")
+        self._split = None
+        if plan.table.self_heating and plan.table.self_heating.target:
+            self._split = Split(plan.current_a or 0.0, plan.high_current_a or 0.0, plan.sensor.current or 0.0)
         self._hurried = self._pauses = 0
         self._wake, self._unpaused = asyncio.Event(), asyncio.Event()
         self._unpaused.set()
@@ -114,19 +118,29 @@ class Channel:
     async def _cycle(self, samples: list[Sample]) -> list[Leg]:
         plan, sampler, heating = self.plan, self._sampler, self.plan.table.self_heating
         sampler.begin()
-        legs = [await sampler.leg(0, plan.current_a, plan.settle_s, samples)]
+        legs = [await self._leg(0, plan.current_a, plan.settle_s, samples)]
         if heating and self.converter.referral.wants_cycle(legs[0].time_s):
-            self.converter.per_kelvin(
-                legs[0].value
-            )  # no higher current for a sensor that is not making sense
+            # This raises for a sensor that is not making sense, which is sent no higher current.
+            self.converter.per_kelvin(legs[0].value)
             try:
-                legs.append(await sampler.leg(1, plan.high_current_a, heating.settle, samples))
-                legs.append(await sampler.leg(2, plan.current_a, heating.settle, samples))
+                legs.append(await self._leg(1, plan.high_current_a, heating.settle, samples))
+                legs.append(await self._leg(2, plan.current_a, heating.settle, samples))
             except BaseException:
                 await sampler.restore_base_current()
                 raise
         await sampler.verify()
         return legs
+
+    async def _leg(self, number: int, current_a: float | None, settle_s: float, samples: list[Sample]) -> Leg:
+        split, heating = self._split, self.plan.table.self_heating
+
+        def wants_another(passes: list[Leg]) -> bool:
+            assert split
+            assert heating
+            target_ohm = (heating.target or 0.0) * abs(self.converter.per_kelvin(passes[-1].value))
+            return split.wants_another(number, passes, target_ohm)
+
+        return await self._sampler.leg(number, current_a, settle_s, samples, wants_another if split else None)
 
     def _convert(self, legs: list[Leg], samples: list[Sample]) -> Reading:
         return self.converter.convert(

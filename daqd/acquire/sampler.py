@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, cast
 
 from daqd.config.plan import Plan
@@ -56,8 +56,18 @@ class Sampler:
         """Start a cycle, assuming nothing of what others have done with the instruments."""
         self._driven_a = self._routed = None
 
-    async def leg(self, number: int, current_a: float | None, settle_s: float, samples: list[Sample]) -> Leg:
-        """Measure at one current, adding each sample to `samples` as it comes."""
+    async def leg(
+        self,
+        number: int,
+        current_a: float | None,
+        settle_s: float,
+        samples: list[Sample],
+        wants_another: Callable[[list[Leg]], bool] | None = None,
+    ) -> Leg:
+        """Measure at one current, adding each sample to `samples` as it comes.
+
+        It makes the channel's `average` of passes, or goes on for as long as `wants_another` says.
+        """
         plan = self._plan
         # A source's current flows through all that is in series; a meter's only through what is selected.
         warmed = (
@@ -71,15 +81,19 @@ class Sampler:
             await self._warm(current_a, settle_s)
         self._exciter.left_as = warmed
 
-        first = len(samples)
-        for role, polarity in plan.recipe.order * plan.table.average:
-            await self._connect(role, polarity, current_a)
-            value, time_s = await self._read(role, current_a)
-            samples.append(Sample(time_s, value, number, role, polarity, current_a))
+        first, order, passes = len(samples), plan.recipe.order, list[Leg]()
         try:
-            return reduce_leg(samples[first:], plan.recipe)
+            while not passes or (
+                wants_another(passes) if wants_another else len(passes) < plan.table.average
+            ):
+                for role, polarity in order:
+                    await self._connect(role, polarity, current_a)
+                    value, time_s = await self._read(role, current_a)
+                    samples.append(Sample(time_s, value, number, role, polarity, current_a))
+                passes.append(reduce_leg(samples[-len(order) :], plan.recipe))
         except ImpossibleLeg as error:
             raise NoReading("wrong_reference", str(error)) from None
+        return reduce_leg(samples[first:], plan.recipe) if passes[1:] else passes[0]
 
     def unsettle(self) -> None:
         """After a failure, no current is known to have been flowing: the sensor may have been open."""

@@ -60,6 +60,14 @@ class SelfHeating(Table):
     factor: Annotated[float, BeforeValidator(_factor), Field(gt=1)] = 2.0
     settle: Duration = 30.0
     every: Period | None = None
+    target: Annotated[Difference, Positive] | None = None
+    """The noise wanted on each reading. The passes at each current are then chosen to reach it soonest."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.target and self.every:
+            raise ValueError("target makes every reading a whole cycle, so it cannot stand beside every")
+        return self
 
 
 class Cell(Table):

@@ -100,6 +100,8 @@ class Planner:
         table, scale = self._table, self._sensor.scale
         if table.self_heating and (self._is_diode or table.scaling):
             self._error("self_heating", "is for a plain resistance thermometer")
+        if table.self_heating and table.self_heating.target and "average" in table.model_fields_set:
+            self._error("average", "is chosen by daqd when self_heating has a target; leave one of them out")
         if self._is_diode and table.reference:
             self._error("reference", f"{table.sensor} gives a voltage; leave this out")
         if not isinstance(scale, Thermocouple):

@@ -80,6 +80,7 @@ class Simulation(Table):
     seed: int = 1
     speed: float = Field(1.0, ge=1, le=200)
     noise: float = Field(1.0, ge=0)
+    flicker: float = Field(0.3, ge=0)
     jitter: float = Field(0.05, ge=0, lt=1)
     pressure: Pressure = 101325.0
     operator_delay: Duration = 60.0

@@ -26,12 +26,18 @@ class Estimate(NamedTuple):
     freedom: float
 
 
-class NoiseMeter:
-    """Each value is compared with the line through its two neighbours, so a drift is not taken for noise.
+def deviation(before: Timed, middle: Timed, after: Timed) -> float:
+    """How far the middle value lies from the line through its neighbours, scaled to the noise of one value.
 
     For white noise σ, that difference has the variance σ²·(1 + w² + (1 − w)²), where w is the middle
-    value's place between the others. Slower wander is not seen.
+    value's place between the others.
     """
+    w = fraction(before, after, middle.time_s)
+    return abs(middle.value - interpolate(before, after, middle.time_s)) / math.hypot(1, w, 1 - w)
+
+
+class NoiseMeter:
+    """Goes by each value's `deviation`, so a drift is not taken for noise. Slower wander is not seen."""
 
     def __init__(self) -> None:
         self._recent: deque[Timed] = deque(maxlen=3)
@@ -43,10 +49,7 @@ class NoiseMeter:
     def add(self, point: Timed) -> None:
         self._recent.append(point)
         if len(self._recent) == 3:
-            before, middle, after = self._recent
-            w = fraction(before, after, middle.time_s)
-            difference = middle.value - interpolate(before, after, middle.time_s)
-            self._deviations.append(abs(difference) / math.hypot(1, w, 1 - w))
+            self._deviations.append(deviation(*self._recent))
             ordered = sorted(self._deviations)
             limit = _OUTLIER_MEDIANS * ordered[len(ordered) // 2]
             kept = [each for each in ordered if each <= limit or limit <= _ROUNDING * abs(point.value)]

@@ -35,6 +35,8 @@ class Rig:
     pressure_pa: float = 101325.0
     noise: float = 1.0
     """A factor on the model's typical noise."""
+    flicker: float = 0.3
+    """The flicker noise, as a fraction of the white noise of a one-second reading."""
     jitter: float = 0.05
     """The fraction by which the time of a reading varies."""
     faults: list[Fault] = field(default_factory=list)
@@ -57,7 +59,7 @@ class Emulator(ABC):
         self.outbox: list[tuple[float, bytes]] = []
         self.rejected: deque[str] = deque(maxlen=100)
         """Commands that the real instrument would not have taken. A driver should leave this empty."""
-        self._noise = Noise(rig.rng, self.white_v * rig.noise, 0.3 * self.white_v * rig.noise)
+        self._noise = Noise(rig.rng, self.white_v * rig.noise, rig.flicker * self.white_v * rig.noise)
         self._excited: list[Part] = []
         self.power_on()
 

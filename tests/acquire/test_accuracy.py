@@ -181,3 +181,17 @@ def test_an_interval_keeps_to_its_grid(tmp_path):
     )
     assert [reading.time_s // 60 for reading in scene.readings()] == list(range(60))
     assert max(reading.time_s % 60 for reading in scene.readings()[1:]) < 1.5
+
+
+@pytest.mark.parametrize(
+    ("factor", "base_passes", "high_passes"), [("2", 44.4, 5.6), ('"sqrt2"', 120.3, 42.5)]
+)
+def test_a_target_is_reached_with_the_best_split_of_time(tmp_path, factor, base_passes, high_passes):
+    """One pass scatters by 20 µK at 1 mA, and by 1/n of that at n mA; the weights are n²/(n² − 1) and 1/(n² − 1)."""
+    heating = f'self_heating = {{ factor = {factor}, settle = "50 s", target = "4.243 uK" }}'
+    sim = hostile(noise=1).replace("jitter = 0.33", "flicker = 0")
+    scene, errors = errors_k(tmp_path, sprt("x"), on_bridge("x", heating), sim, seconds=20_000)
+    legs = [sample.leg for reading in scene.readings() for sample in reading.samples]
+    passes = [(len(legs) - legs.count(1)) / len(errors), legs.count(1) / len(errors)]
+    assert passes == pytest.approx([base_passes, high_passes], rel=0.12)
+    assert statistics.stdev(errors) == pytest.approx(4.243e-6, rel=0.2)
