@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import fcntl
-import os
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -119,7 +118,7 @@ def copy_into(path: Path, empty: Path) -> None:
     with open_for_reading(path) as connection:
         try:
             # Straight to the driver, since SQLite does this only outside a transaction.
-            connection.connection.cursor().execute("VACUUM INTO ?", (os.fsencode(empty.resolve()),))
+            connection.connection.cursor().execute("VACUUM INTO ?", (empty.resolve().as_uri(),))
         except sqlite3.Error as error:
             if _code(error) == sqlite3.SQLITE_CORRUPT:
                 raise _damaged(path, error) from None

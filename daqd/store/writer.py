@@ -54,12 +54,12 @@ class Store:
         """How the store's own events are made known, and so come back to be appended."""
         self._now = asyncio.get_running_loop().time
         self._alarmed_s = self._moved_s = self._now()
-        self._held = 0
+        self._held = self._refusals = 0
         self._seqs: dict[str, int] = {}
         self._waiting: list[tuple[int, Entry]] = []
         """Each with its run."""
         self._cursors: dict[str, int] = {}
-        self._work, self._progress = asyncio.Event(), asyncio.Event()
+        self._work, self._retry, self._progress = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._closing = False
 
     async def read(self, question: Callable[[Log], T]) -> T:
@@ -124,6 +124,11 @@ class Store:
 
     async def flush(self) -> None:
         """Wait until all that has been appended is on the disk, or until the disk has refused it."""
+        if self.failure:  # there may be room again by now
+            refusals = self._refusals
+            self._retry.set()
+            while self.failure and self._refusals == refusals:
+                await self._progress.wait()
         end = self._end
         while self.committed < end and not self.failure:
             await self._progress.wait()
@@ -132,8 +137,11 @@ class Store:
         while not self._closing:
             await self._work.wait()
             if not self._closing and (pause_s := RETRY_S if self.failure else self._linger_s):
-                await asyncio.sleep(pause_s)
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(pause_s):
+                        await self._retry.wait()
             self._work.clear()
+            self._retry.clear()
             await self._commit_waiting()
         await self._commit_waiting()
         if self._waiting and not self.failure:  # the news of a recovery
@@ -153,8 +161,8 @@ class Store:
         batch = waiting[: next(cuts, len(waiting))]
         try:
             await self.write(lambda connection: self._commit(batch, cursors))
-        except DBAPIError as error:
-            self._failed(str(error.orig))
+        except Exception as error:  # the writer must outlive it, or whatever waits for a commit would hang
+            self._failed(str(error.orig) if isinstance(error, DBAPIError) else repr(error))
             return False
         else:
             del waiting[: len(batch)]
@@ -177,6 +185,7 @@ class Store:
             self.alarm = Event(self._clock.utc_us(), "alarm", "store_failed", "store", message)
             self.tell(self.alarm)
         self.failure = reason
+        self._refusals += 1
         self._work.set()
 
     def _recovered(self) -> None:
@@ -193,7 +202,6 @@ class Store:
                     logger.error(message)
                     event = Event(entry.record.time_us, "error", "record_refused", "store", message)
                     self._insert([(run, entry._replace(record=event))])
-        overview.extend(self._connection, (entry.record for _, entry in batch))
         for name, position in cursors.items():
             self._connection.execute(SAVE_CURSOR, {"name": name, "position": position})
 
@@ -222,6 +230,7 @@ class Store:
         for table, its_rows in rows.items():
             if its_rows:
                 self._connection.execute(table.insert(), its_rows)
+        overview.extend(self._connection, (entry.record for _, entry in batch))
 
 
 def _weight(record: Record) -> int:
@@ -257,6 +266,7 @@ async def open_store(
         finally:
             store._closing = True
             store._work.set()
+            store._retry.set()
             try:
                 await writing
             finally:
