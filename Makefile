@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint schemas bench clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/daqd demo
@@ -17,11 +17,21 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.runtime
-	$(BIN)/python benchmarks/virtual_time.py
+schemas: $(VENV)/.runtime
+	$(BIN)/python -m daqd.schemas schemas
+
+# In an environment of its own, because the peers bring much that daqd does not need.
+bench: .venv-bench/.ready
+	.venv-bench/bin/python benchmarks/peers
+	for name in long_run split virtual_time conversion; do .venv-bench/bin/python benchmarks/$$name.py || exit 1; done
+
+.venv-bench/.ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	@touch $@
 
 clean:
-	rm -rf $(VENV) dist .*_cache .hypothesis
+	rm -rf $(VENV) .venv-bench dist .*_cache .hypothesis
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "daqd needs Python 3.11 or later; try: make PYTHON=python3.11")'

@@ -5,6 +5,7 @@ with Mosquitto(tmp_path) as broker, Subscriber(broker.port) as heard:
     heard.wait_for(lambda: heard.on("reading/air"))
 """
 
+import contextlib
 import getpass
 import json
 import os
@@ -88,15 +89,20 @@ def _refuse(word):
     raise ValueError(f"{word} is not JSON")
 
 
+def _no_delay(_client, _data, connection):
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
 class Subscriber:
     """Its session is persistent, and it connects again by itself. A payload must be strict JSON."""
 
     def __init__(self, port, topics=("daqd/#",), *, login=None, tls=None):
         self._port, self._topics, self._heard = port, topics, []
-        self.subscribed = threading.Event()
+        self.subscribed, self._reading = threading.Event(), threading.Lock()
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex, clean_session=False)
         self.client.reconnect_delay_set(0.05, 0.2)
         self.client.on_connect = lambda client, *_: client.subscribe([(each, 1) for each in topics])
+        self.client.on_socket_open = _no_delay
         self.client.on_subscribe = lambda *_: self.subscribed.set()
         self.client.on_disconnect = lambda *_: self.subscribed.clear()
         self.client.on_message = self._hear
@@ -108,7 +114,8 @@ class Subscriber:
     def _hear(self, _client, _data, message):
         topic = message.topic.split("/", 2)[2] if message.topic.startswith("daqd/") else message.topic
         if topic != "command" and message.payload:
-            self._heard.append((topic, message.payload, message.retain))
+            with self._reading:
+                self._heard.append((topic, message.payload, message.retain))
 
     @property
     def messages(self):
@@ -137,6 +144,12 @@ class Subscriber:
     def publish(self, topic, payload, *, retain=False):
         text = json.dumps(payload) if isinstance(payload, dict) else payload
         self.client.publish(topic, text, qos=1, retain=retain).wait_for_publish(DEADLINE_S)
+
+    @contextlib.contextmanager
+    def stalled(self):
+        """It stays connected, and reads nothing."""
+        with self._reading:
+            yield
 
     def __enter__(self):
         self.client.connect("127.0.0.1", self._port)

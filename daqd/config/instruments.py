@@ -143,7 +143,7 @@ def read_instrument(mistakes: Mistakes, key: Key, table: Any) -> InstrumentSetup
     except (ImportError, AttributeError) as error:
         mistakes.error((*key, "driver"), f"{point.value} cannot be loaded: {error}")
         return None
-    both = mistakes.validate(key, _with_settings(driver_type.settings_type), table)
+    both = mistakes.validate(key, with_settings(driver_type.settings_type), table)
     if not both:
         return None
     assert isinstance(both, Settings)
@@ -178,7 +178,7 @@ def _speed(wiring: Wiring) -> tuple[int, str]:
 
 
 @cache
-def _with_settings(settings_type: type[Settings]) -> type[InstrumentTable]:
+def with_settings(settings_type: type[Settings]) -> type[InstrumentTable]:
     bases: Any = (InstrumentTable, settings_type)
     return cast(type[InstrumentTable], create_model(settings_type.__name__, __base__=bases))
 

@@ -1,5 +1,6 @@
 """The embedded broker, for a station that has none of its own. It speaks MQTT 3.1.1, without TLS."""
 
+import asyncio
 import contextlib
 import hmac
 import logging
@@ -18,13 +19,14 @@ from daqd.errors import InputError, RunError
 
 SESSION_EXPIRY_S = 3600
 """What an absent subscriber has missed is kept in this process's memory, so not for long."""
+SHUTDOWN_S = 5.0
 
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 logger = logging.getLogger(__name__)
 
 
-class OneLogin(BaseAuthPlugin):
+class OneLogin(BaseAuthPlugin):  # type: ignore[misc]
     """The station and its subscribers all log in alike."""
 
     @dataclass
@@ -35,6 +37,15 @@ class OneLogin(BaseAuthPlugin):
     async def authenticate(self, *, session: Any) -> bool:
         given, wanted = (session.password or "").encode(), self._get_config_option("password").encode()
         return hmac.compare_digest(given, wanted) and session.username == self._get_config_option("username")
+
+
+class _Broker(amqtt.broker.Broker):  # type: ignore[misc]
+    async def stream_connected(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
+    ) -> None:
+        """amqtt leaves a connection open if its greeting is cut short, and asyncio logs a cancelled one."""
+        with contextlib.closing(writer), contextlib.suppress(OSError, asyncio.CancelledError):
+            await super().stream_connected(reader, writer, listener_name)
 
 
 @contextlib.asynccontextmanager
@@ -48,7 +59,7 @@ async def embedded_broker(table: MqttTable, folder: Path) -> AsyncIterator[tuple
         try:
             port = _bindable(host, port)
             bind = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-            broker = amqtt.broker.Broker(
+            broker = _Broker(
                 {
                     "listeners": {"default": {"type": "tcp", "bind": bind}},
                     "plugins": _authentication(table, folder),
@@ -64,7 +75,8 @@ async def embedded_broker(table: MqttTable, folder: Path) -> AsyncIterator[tuple
     try:
         yield _LOOPBACK_OF.get(host, host), port
     finally:
-        await broker.shutdown()
+        with contextlib.suppress(TimeoutError):  # a client that has stopped reading must not keep us
+            await asyncio.wait_for(broker.shutdown(), SHUTDOWN_S)
 
 
 def _authentication(table: MqttTable, folder: Path) -> dict[str, Any]:

@@ -26,6 +26,8 @@ from daqd.errors import InputError
 from daqd.records import Payload, known
 
 TIMEOUT_S = 10.0
+VERSION_TIMEOUT_S = 2.0
+"""Some older brokers, amqtt among them, meet MQTT 5 with silence."""
 KEEPALIVE_S = 15
 IN_FLIGHT = 100
 MAX_UNREAD = 100
@@ -87,10 +89,22 @@ class Broker:
             raise BrokerError("files", f"{reading} cannot be used: {reason}") from None
         except OSError as error:
             raise BrokerError("files", f"{reading} cannot be read: {error.strerror}") from None
+        context.sslsocket_class = _TlsSocket
         return context
 
     def _path(self, name: str | None) -> Path | None:
         return self.folder / name if name else None
+
+
+class _TlsSocket(ssl.SSLSocket):
+    """paho forgets a socket whose handshake has failed, without closing it."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
 
 
 def _locked() -> str:
@@ -114,7 +128,6 @@ class Connection(aiomqtt.Client):
             broker.port,
             protocol=version,
             properties=properties if self._is_version_5 else None,
-            timeout=TIMEOUT_S,
             keepalive=KEEPALIVE_S,
             max_inflight_messages=IN_FLIGHT,
             max_queued_incoming_messages=MAX_UNREAD,
@@ -125,6 +138,11 @@ class Connection(aiomqtt.Client):
         self._window = asyncio.Semaphore(IN_FLIGHT)
         self._verdicts: dict[int, asyncio.Future[Any]] = {}
         self._dropped = False
+
+    async def open(self) -> None:
+        self.timeout = VERSION_TIMEOUT_S if self._is_version_5 else TIMEOUT_S
+        await self.__aenter__()
+        self.timeout = TIMEOUT_S
 
     async def send(self, messages: Iterable[Message]) -> list[str]:
         """In order. Returns once each is acknowledged, with the topics that the broker has forbidden."""
@@ -217,10 +235,9 @@ async def connect(broker: Broker, identifier: str, will: Message) -> AsyncIterat
         connection = Connection(broker, version, **options)
         try:
             try:
-                await connection.__aenter__()
+                await connection.open()
             except aiomqtt.MqttError as error:
-                too_new = isinstance(error, _HungUp) or _code(error) == _BAD_VERSION
-                if too_new and version != versions[-1]:
+                if version != versions[-1] and _may_be_too_new(error):
                     continue
                 raise _not_connected(error, broker.table) from None
             try:
@@ -235,6 +252,11 @@ async def connect(broker: Broker, identifier: str, will: Message) -> AsyncIterat
 
 def _code(error: aiomqtt.MqttError) -> int | None:
     return getattr(getattr(error, "rc", None), "value", None)
+
+
+def _may_be_too_new(error: aiomqtt.MqttError) -> bool:
+    unanswered = isinstance(error, _HungUp) or str(error) == "Operation timed out"
+    return unanswered or _code(error) == _BAD_VERSION
 
 
 def _not_connected(error: aiomqtt.MqttError, table: MqttTable) -> BrokerError:
