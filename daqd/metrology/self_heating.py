@@ -117,6 +117,8 @@ class EffectHistory:
             spoiled = (
                 bend > _SPOILED * abs(effect.ohm_per_a2 if usual is None else usual) + 5 * noise + resolvable
             )
+            # With no usual effect to go by, a vast false one would otherwise excuse the bend that made it.
+            spoiled |= bend * effect.span_a2 > STEADY_K * abs(ohm_per_k)
         if spoiled:
             return {UNSTEADY}, u_per_a2
 

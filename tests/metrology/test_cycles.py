@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daqd.metrology.leg import ImpossibleLeg, Leg, Recipe, Sample, reduce_leg
-from daqd.metrology.self_heating import extrapolate
+from daqd.metrology.leg import UNSTEADY, ImpossibleLeg, Leg, Recipe, Sample, reduce_leg
+from daqd.metrology.self_heating import EffectHistory, extrapolate
 
 NESTED = Recipe("voltage", "current", 100.0, sourced=True)
 
@@ -75,3 +75,10 @@ def test_the_noise_of_the_extrapolation_is_that_of_many_trials():
 def test_the_bend_of_a_parabola_is_found_exactly():
     before, after, earlier = (Leg(time_s, 1e-6 * time_s**2, 1e-3) for time_s in (0, 60, -40))
     assert extrapolate(before, Leg(30, 0, 2e-3), after, earlier).bend_ohm == pytest.approx(1e-6 * 30 * 30)
+
+
+def test_a_first_cycle_in_a_thermometer_that_is_plunged_is_spoiled():
+    # At 0.1 ohm/K the line between the legs is 9.75 K from the parabola, and the cycle "finds" 33 K.
+    earlier, before, after = Leg(-40, 19.0, 1e-3), Leg(0, 28.0, 1e-3), Leg(60, 48.0, 1e-3)
+    effect = extrapolate(before, Leg(30, 48.0, 2e-3), after, earlier)
+    assert EffectHistory().judge(effect, 1e-6, 0.1)[0] == {UNSTEADY}
