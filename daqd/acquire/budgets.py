@@ -42,11 +42,11 @@ def _scattering(converter: Converter, readings: Sequence[Reading]) -> tuple[floa
     One cycle's error is in every reading that it corrects, so it does not average away among them.
     """
     own_k: list[float] = []
-    by_cycle: dict[int | None, float] = defaultdict(float)
+    by_cycle: dict[int | None, list[float]] = defaultdict(list)
     for reading in readings:
         u_k = converter.corrected_share * (reading.self_heating_u_k or 0.0)
         if reading.self_heating_age_s:
-            by_cycle[reading.self_heating_seq] += u_k
+            by_cycle[reading.self_heating_seq].append(u_k)
         else:
             own_k.append(u_k)
     count = len(readings)
@@ -54,7 +54,7 @@ def _scattering(converter: Converter, readings: Sequence[Reading]) -> tuple[floa
     latest_k = {bool(each.self_heating_age_s): each.u_noise_k or 0.0 for each in readings}
     noise_k = math.hypot(*(latest_k[bool(each.self_heating_age_s)] for each in readings)) / count
     cycles_k = sorted(own_k)[(len(own_k) - 1) // 2] * math.sqrt(len(own_k)) / count if own_k else 0.0
-    return noise_k, cycles_k, math.hypot(*by_cycle.values()) / count
+    return noise_k, cycles_k, math.hypot(*(its[-1] * len(its) for its in by_cycle.values())) / count
 
 
 def _measured(

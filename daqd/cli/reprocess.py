@@ -71,7 +71,7 @@ def reprocess(
         print("\n".join(["SIMULATED data."] * simulated + list(_lines(summary, made))))
     if summary.first_not_reproduced:
         raise RunError(
-            f"{made['not_reproduced']} stored readings are not what their samples and their own configuration "
+            f"{made['not_reproduced']} stored readings are not what their samples and configuration "
             f"give today; the first is {summary.first_not_reproduced}. Another version of daqd may have made "
             "them, or records before them were lost, or the file has been altered"
         )

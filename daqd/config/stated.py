@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator
 
 from daqd.config.quantities import parse
 
@@ -82,6 +82,6 @@ def terms(text: object, kinds: tuple[str, ...]) -> Terms:
 OfTemperature = Annotated[float, BeforeValidator(partial(standard, dimension="temperature difference"))]
 OfLength = Annotated[float, BeforeValidator(partial(standard, dimension="length"))]
 OfPressure = Annotated[float, BeforeValidator(partial(standard, dimension="pressure"))]
-OfResistor = Annotated[Terms, PlainValidator(partial(terms, kinds=("ohm",)))]
-OfMeter = Annotated[Terms, PlainValidator(partial(terms, kinds=("ohm", "volt")))]
-OfRtpw = Annotated[Terms, PlainValidator(partial(terms, kinds=("ohm", "kelvin")))]
+OfResistor = Annotated[Terms, BeforeValidator(partial(terms, kinds=("ohm",)))]
+OfMeter = Annotated[Terms, BeforeValidator(partial(terms, kinds=("ohm", "volt")))]
+OfRtpw = Annotated[Terms, BeforeValidator(partial(terms, kinds=("ohm", "kelvin")))]

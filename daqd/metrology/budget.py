@@ -16,7 +16,18 @@ COVERAGE_FACTOR = 2.0
 NOT_STATED = "u_not_stated"
 
 # Student's t for 95.45 %, by degrees of freedom. It falls almost in a straight line, as ln t against 1/ν.
-_STUDENT = {math.inf: 2.0, 20: 2.133, 10: 2.284, 6: 2.517, 4: 2.869, 3: 3.307, 2: 4.527, 1.5: 6.42, 1: 13.968}
+_STUDENT = {
+    math.inf: 2.0,
+    20: 2.133,
+    10: 2.284,
+    6: 2.517,
+    4: 2.869,
+    3: 3.307,
+    2: 4.527,
+    1.5: 6.418,
+    1.2: 9.363,
+    1: 13.968,
+}
 _INVERSE_FREEDOM, _LOG_T = [1 / freedom for freedom in _STUDENT], np.log(list(_STUDENT.values()))
 
 

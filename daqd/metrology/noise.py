@@ -14,6 +14,7 @@ from daqd.metrology.leg import ImpossibleLeg, Recipe, Sample, reduce_leg
 _REMEMBERED = 40
 _FEWEST = 5
 _OUTLIER_MEDIANS = 7.0
+_STEP_SIGMAS = 100.0
 _FREEDOM_EACH = 18 / 35
 """Neighbouring deviations share values, and are correlated by −2/3 and 1/6."""
 _ROUNDING = 1e-13
@@ -52,10 +53,15 @@ class NoiseMeter:
             self._deviations.append(deviation(*self._recent))
             ordered = sorted(self._deviations)
             limit = _OUTLIER_MEDIANS * ordered[len(ordered) // 2]
+            if len(ordered) < _FEWEST:
+                limit = min(limit, _STEP_SIGMAS * ordered[0])
             kept = [each for each in ordered if each <= limit or limit <= _ROUNDING * abs(point.value)]
             found = Estimate(math.hypot(*kept) / math.sqrt(len(kept)), max(1.0, _FREEDOM_EACH * len(kept)))
         else:  # two values cannot tell a drift from noise, and err on the safe side
             found = Estimate(abs(point.value - self._recent[0].value) / math.sqrt(2), 1.0)
+        early = self._measured if len(self._deviations) < _FEWEST else None
+        if early and found.sigma > _STEP_SIGMAS * early.sigma:
+            return  # the temperature has moved, and there are too few values yet for the median to say so
         self._measured = found if found.sigma > _ROUNDING * abs(point.value) else None
 
     @property

@@ -64,8 +64,7 @@ class Replay:
         if stored.flags not in (OUT_OF_RANGE, NO_JUNCTION):
             return False
         self._has_gap |= not samples
-        plan = self.was.plan
-        legs = len(samples) / (len(plan.recipe.order) * plan.table.average)
+        legs = samples[-1].leg + 1 if samples else 0
         return legs == 3 or (legs == 1 and not self.was.referral.wants_cycle(stored.time_s))
 
     def _from_signal(self, stored: Reading, beside: Reading | None) -> Reading:

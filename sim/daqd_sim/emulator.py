@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, ClassVar
 
@@ -158,6 +159,7 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+@cache
 def load(driver_name: str) -> type[Emulator] | None:
     """The emulator registered under a driver's name."""
     for point in entry_points(group="daqd.emulators", name=driver_name):

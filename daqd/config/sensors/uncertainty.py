@@ -3,7 +3,7 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from daqd.config.quantities import Resistance, parse
 from daqd.config.stated import OfResistor, standard
@@ -21,7 +21,7 @@ def _by_temperature(found: object) -> tuple[tuple[float, float], ...]:
     return tuple(pairs)
 
 
-ByTemperature = Annotated[tuple[tuple[float, float], ...], PlainValidator(_by_temperature)]
+ByTemperature = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_by_temperature)]
 """Pairs of °C and a standard uncertainty in kelvins, in rising order."""
 Components = list[Annotated[str, Field(pattern=r"^[a-z_]+$")]]
 
