@@ -31,6 +31,9 @@ def analyze(
     point: Annotated[str | None, typer.Option(help="The expected point: a name such as Sn, or °C.")] = None,
     tolerance: Annotated[float, typer.Option(help="How far the sensor may read from --point, in K.")] = 0.5,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the curve and what was found, in this .png, .svg or .pdf.")
+    ] = None,
     window: Annotated[float | None, typer.Option(help="In seconds.", rich_help_panel=_LIMITS)] = None,
     slope: Annotated[float | None, typer.Option(help="In mK/min.", rich_help_panel=_LIMITS)] = None,
     scatter: Annotated[float | None, typer.Option(help="In mK.", rich_help_panel=_LIMITS)] = None,
@@ -72,6 +75,11 @@ def analyze(
     stable = find_stable(time_s, log.t_c, limits, plateaus, level=slope is None) if limits else []
     if limits is None:
         print("The log has too few readings in a window to judge stability.", file=sys.stderr)
+
+    if plot:
+        from daqd.reports import log_plot
+
+        log_plot.save(plot, file, log.column, time_s, log.t_c, plateaus, stable)
 
     if as_json:
         document = {"column": log.column, "count": len(time_s), "duration_s": float(time_s[-1])}

@@ -27,6 +27,9 @@ def report(
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace those files if they exist.")] = False,
+    revision: Annotated[
+        int | None, typer.Option(help="As `daqd reprocess` computed it in this one.", show_default=False)
+    ] = None,
     as_json: arguments.AsJson = False,
     database: Annotated[
         Path | None,
@@ -37,11 +40,15 @@ def report(
     from daqd.config.station import outline
     from daqd.reports.archive import Source
 
-    source = Source(station, database or outline(station)[0], is_own=database is None)
+    source = Source(station, database or outline(station)[0], is_own=database is None, revision=revision)
+    if revision is not None and run is None:
+        raise InputError("--revision needs --run")
     if output and (run is None or as_json):
         raise InputError("--output names the report of one run: give --run, and leave out --json")
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--output {output}: the name must end in .html")
+    if output and not output.parent.is_dir():
+        raise InputError(f"--output {output}: there is no such folder")
     if run is None:
         _list(source, as_json)
     elif as_json:
@@ -49,6 +56,14 @@ def report(
     else:
         document = gather(source, run)
         print(*write(document, output or Path(file_name(document)), force=force), sep="\n")
+
+
+def leave_report(station: Path, its_database: Path, sequence_run: int) -> Path:
+    """Beside the station file, for a command that has just run a sequence."""
+    from daqd.reports.archive import Source
+
+    document = gather(Source(station, its_database, is_own=True), str(sequence_run))
+    return write(document, station.with_name(file_name(document)), force=True)[0]
 
 
 def gather(source: "Source", run: str) -> dict[str, Any]:
@@ -61,7 +76,9 @@ def gather(source: "Source", run: str) -> dict[str, Any]:
 
 
 def file_name(document: dict[str, Any]) -> str:
-    return f"{document['station']}-run-{document['run']['run']}{'-SIMULATED' * document['simulated']}.html"
+    revised = f"-revision-{document['revision']}" if "revision" in document else ""
+    simulated = "-SIMULATED" * document["simulated"]
+    return f"{document['station']}-run-{document['run']['run']}{revised}{simulated}.html"
 
 
 def write(document: dict[str, Any], path: Path, *, force: bool) -> list[Path]:

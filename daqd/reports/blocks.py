@@ -27,6 +27,7 @@ class Table:
     totals: int = 0
     """How many of the last rows sum up the others."""
     style: Style = ""
+    caution: str = ""
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,13 @@ class Listing:
     text: str
 
 
-Block = Table | Figure | Text | Heading | Listing
+@dataclass(frozen=True)
+class Command:
+    purpose: str
+    text: str
+
+
+Block = Table | Figure | Text | Command | Heading | Listing
 
 
 @dataclass(frozen=True)

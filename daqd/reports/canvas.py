@@ -37,7 +37,7 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-7, 9),
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "grid.color": "#e6e6e6",
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.0,
@@ -89,11 +89,11 @@ def draw_trace(
 
 def mark_simulated(figure: Figure) -> None:
     """On each plot by itself, so that the mark goes with it when it is cut out."""
+    style: dict[str, Any] = {"color": ALARM, "weight": "bold", "size": 8, "ha": "right", "va": "bottom"}
     for axes in figure.axes:
-        size = min(26, 72 * WIDTH_IN / 13 / axes.get_gridspec().ncols)  # type: ignore[union-attr]
-        style: dict[str, Any] = {"color": ALARM, "alpha": 0.2, "weight": "bold", "size": size, "zorder": 1.6}
-        mark = axes.text(0.5, 0.5, "SIMULATED", transform=axes.transAxes, ha="center", va="center", **style)
-        mark.set_in_layout(False)
+        axes.annotate(
+            "SIMULATED", (1, 1), (0, 3), xycoords="axes fraction", textcoords="offset points", **style
+        )
 
 
 def inline_svg(figure: Figure, name: str) -> str:

@@ -63,7 +63,10 @@ def record(row: Payload) -> Cell:
 def expanded(row: Payload) -> Cell | None:
     if "expanded_u_k" not in row:
         return None
-    return Cell(notation.digits(row["expanded_u_k"], 2, 3) + "†" * bool(notation.not_stated(row)), "number")
+    return Cell(
+        rounded(max(row["expanded_u_k"], 1e-6), resolution_k(row), 3) + "†" * bool(notation.not_stated(row)),
+        "number",
+    )
 
 
 def _tolerance(row: Payload) -> Cell | None:
@@ -89,7 +92,7 @@ def legend(rows: list[Payload]) -> str:
 
 RECORD = Column("Record", record, "number")
 SENSOR = text("Sensor", "sensor")
-POINT = text("Point", "point")
+POINT = Column("Point", notation.point)
 EXPANDED = Column("U / mK", expanded, "number")
 TOLERANCE = Column("Verdict", _tolerance)
 TIME = Column("Time (UTC)", lambda row: Cell(notation.moment(row["time"]).replace(" ", "\N{NO-BREAK SPACE}")))

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from daqd.config.sensors import Sensor
+from daqd.errors import InputError
 from daqd.records import Event, Payload, Result
 from daqd.reports import channels, provenance
 from daqd.reports.archive import Archive
@@ -26,6 +27,7 @@ MOST_RTPW = 200
 
 
 def document(archive: Archive, run: Run) -> Payload:
+    revisions = _revisions(archive, run)
     about, starts = summary(archive, run), provenance.starts_of(archive, run)
     origin_us = microseconds(about["start"])
     configurations = provenance.configurations_of(archive, starts)
@@ -42,6 +44,8 @@ def document(archive: Archive, run: Run) -> Payload:
         "simulated": archive.log.simulated,
         "report_version": version("daqd"),
         "export": archive.source.export(),
+        **({"revision": archive.revision.id} if archive.revision else {}),
+        "revisions": revisions,
         "run": about,
         "starts": starts,
         "results": results,
@@ -55,6 +59,18 @@ def document(archive: Archive, run: Run) -> Payload:
         "events": events,
         "event_counts": event_counts,
     }
+
+
+def _revisions(archive: Archive, run: Run) -> list[Payload]:
+    if (chosen := archive.revision) and not chosen.first <= run.first <= run.last <= chosen.last:
+        raise InputError(
+            f"revision {chosen.id} does not cover the whole of run {run.name}; reprocess that run"
+        )
+    return [
+        each.payload() | ({"files": each.files} if each == chosen else {})
+        for each in archive.revisions
+        if each.first <= run.last and each.last >= run.first
+    ]
 
 
 def _result(archive: Archive, row: Any, sensors: dict[str, Sensor]) -> Payload:
@@ -80,7 +96,7 @@ def _events(archive: Archive, run: Run) -> tuple[list[Payload], dict[str, int]]:
     """With what the service warned of as it started, and how the controllers were left."""
     table, kinds = schema.events, schema.events.c.kind
     its_start = kinds.in_(("configuration", "rtpw_in_use")) & (table.c.run == run.stretches[0].start)
-    after = archive.rows(table, run.last + 1, archive.end, kinds.startswith(("policy_")) | (kinds == "step"))
+    after = archive.rows(table, run.last + 1, archive.end, kinds.startswith("policy_") | (kinds == "step"))
     rows = itertools.chain(
         archive.rows(table, 0, run.first - 1, its_start),
         archive.rows(table, run.first, run.last),

@@ -16,11 +16,14 @@ def fits_of(source: Source, results: list[Payload], sensors: dict[str, Payload])
     measured = dict.fromkeys((each["sensor"], each["sequence"], each["sequence_run"]) for each in points)
     found = []
     for sensor, sequence, number in measured:
-        command = source.command("fit", "--sensor", sensor, "--run", number)
+        revised = () if source.revision is None else ("--revision", source.revision)
+        command = source.command("fit", "--sensor", sensor, "--run", number, *revised)
         fit = {"name": sensor, "sequence_run": number, "command": command}
         try:
             request = inheriting(Request({}), sensors.get(sensor, {}))
-            calibration = calibrate(from_database(source.database, sensor, sequence, number), request)
+            calibration = calibrate(
+                from_database(source.database, sensor, sequence, number, source.revision), request
+            )
         except InputError as error:
             fit["refused"] = str(error).rpartition("cannot be fitted: ")[2]
         else:

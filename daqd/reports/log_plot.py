@@ -1,5 +1,6 @@
 """A file's curve with what `daqd analyze` found in it."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,31 +19,36 @@ _MOST_ZOOMS = 6
 _STABLE_SHADE = "#e2f2ea"
 
 
-def check_path(path: Path, log: Path) -> None:
-    if path.suffix.lower()[1:] not in FORMATS:
-        raise InputError(f"--plot {path}: the name must end in .png, .svg or .pdf")
-    if path.exists() and log.exists() and path.samefile(log):
-        raise InputError(f"--plot {path}: is the log itself; choose another name")
-
-
 def save(
     path: Path,
-    title: str,
+    log: Path,
+    column: str,
     time_s: Floats,
     t_c: Floats,
     plateaus: Sequence[Plateau],
     stable: Sequence[StableStretch],
-    *,
-    simulated: bool = False,
 ) -> None:
+    if path.suffix.lower()[1:] not in FORMATS:
+        raise InputError(f"--plot {path}: the name must end in .png, .svg or .pdf")
+    if path.exists() and path.samefile(log):
+        raise InputError(f"--plot {path}: is the log itself; choose another name")
     with canvas.styled():
-        figure = draw(title, time_s, t_c, plateaus, stable)
-        if simulated:
+        figure = draw(f"{log.name}, column {column}", time_s, t_c, plateaus, stable)
+        if _is_simulated(log):
             canvas.mark_simulated(figure)
         try:
             figure.savefig(path, dpi=150)
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _is_simulated(log: Path) -> bool:
+    """As `daqd export` says in the last column of every row, however the file has been delimited since."""
+    if not log.is_file():  # a pipe cannot be read again
+        return False
+    with log.open("rb") as file:
+        head = file.read(1 << 16).replace(b"\0", b"")
+    return bool(re.search(rb'"simulated": true|\bsimulated"?\r?\n.*\btrue"?\r?\n', head, re.IGNORECASE))
 
 
 def draw(

@@ -1,5 +1,6 @@
 """Numbers, times and names as a report writes them."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 
 from daqd.metrology import budget
@@ -59,6 +60,14 @@ def counted(count: int, noun: str) -> str:
 
 def words(key: str) -> str:
     return key.replace("self_heating", "self-heating").replace("rtpw", "Rtpw").replace("_", " ")
+
+
+def listed(keys: Iterable[str]) -> str:
+    return ", ".join(map(words, keys))
+
+
+def point(result: Payload) -> str:
+    return str(result.get("point", "")).replace("H2", "H₂")
 
 
 def plain(value: object) -> str:

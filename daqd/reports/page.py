@@ -34,6 +34,9 @@ _OUTCOMES = {
 
 def page(document: Payload) -> str:
     report, run = Report(document), document["run"]
+    title = (
+        f"Sequence {run['sequence']}, run {run['run']}" if "sequence" in run else f"Logging, run {run['run']}"
+    )
     with canvas.styled():
         findings, appendices = (
             [section for part in parts if (section := part(report)).blocks]
@@ -56,9 +59,7 @@ def page(document: Payload) -> str:
     return environment.get_template("report.html").render(
         document=document,
         run=run,
-        title=f"Sequence {run['sequence']}, run {run['run']}"
-        if "sequence" in run
-        else f"Logging, run {run['run']}",
+        title=title + (f", revision {document['revision']}" if "revision" in document else ""),
         description=document["configurations"][-1]["descriptions"].get(run.get("sequence"), ""),
         outcome=_OUTCOMES.get(run["state"]),
         cautions=list(summary.cautions(report)),

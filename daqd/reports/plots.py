@@ -74,11 +74,11 @@ def draw_zoom(axes: Axes, trace: Payload, unit_s: float, value_c: float, values_
 
 
 def joined_plateaus(plateaus: Sequence[Payload], duration_s: float) -> Figure:
-    figure, panels = sheet(len(plateaus), min(len(plateaus), 3), 1.85)
+    figure, panels = sheet(len(plateaus), min(len(plateaus), 3), 2.0)
     unit_s, unit = time_unit(duration_s)
     for axes, each in zip(panels, plateaus, strict=True):
         draw_zoom(axes, each["zoom_c"], unit_s, each["value_c"], {each["method"]: each["value_c"]})
-        axes.set(xlabel=f"Time / {unit}", title=f"#{each['id']} {each['sensor']} {each.get('point', '')}")
+        axes.set(xlabel=f"Time / {unit}", title=f"{each['sensor']}\n#{each['id']} {notation.point(each)}")
         axes.xaxis.set_major_locator(MaxNLocator(4))
     return figure
 
@@ -88,7 +88,7 @@ def inverse_fraction(analysis: Payload) -> Figure:
     x, zero_c = np.array(analysis["inverse_fraction"]), round(analysis["liquidus_c"], 3)
     y_mk, ends = (np.array(analysis["t90_c"]) - zero_c) * 1e3, np.array([0.0, x.max()])
     line_mk = (analysis["pure_c"] - zero_c + analysis["slope_k"] * ends) * 1e3
-    axes.axvspan(1, 2, color=SHADE, linewidth=0, zorder=0, label="fitted: the first half")
+    axes.axvspan(1 / 0.95, 2, color=SHADE, linewidth=0, zorder=0, label="fitted")
     axes.plot(x, y_mk, "o", markersize=1.8, label="readings")
     axes.plot(ends, line_mk, color=COLOURS[1], label="line")
     axes.set(xlabel="1/F", ylabel=f"(t₉₀ − {notation.decimals(zero_c, 3)} °C) / mK", xlim=(0, None))
@@ -101,7 +101,12 @@ def self_heating(channels: Sequence[Payload], duration_s: float) -> Figure:
     unit_s, unit = time_unit(duration_s)
     for axes, channel in zip(panels, channels, strict=True):
         draw_trace(axes, channel["self_heating_k"], unit_s, scale=1e3).set(linestyle="none", markevery=None)
-        axes.set(xlabel=f"Time / {unit}", ylabel="Self-heating / mK", title=channel["channel"])
+        found_mk = np.array(channel["self_heating_k"]["mean"]) * 1e3
+        low, high = np.quantile(found_mk, [0.1, 0.9])
+        low, high = low - (reach := 2 * max(high - low, 1e-3)), high + reach
+        beyond = int(((found_mk < low) | (found_mk > high)).sum())
+        title = channel["channel"] + f" ({notation.counted(beyond, 'point')} off scale)" * bool(beyond)
+        axes.set(xlabel=f"Time / {unit}", ylabel="Self-heating / mK", title=title, ylim=(low, high))
     return figure
 
 

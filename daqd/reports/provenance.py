@@ -2,9 +2,7 @@
 
 import itertools
 import json
-import posixpath
 import tomllib
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from sqlalchemy import select
@@ -31,7 +29,7 @@ def starts_of(archive: Archive, run: Run) -> list[Payload]:
 
 
 def configurations_of(archive: Archive, starts: list[Payload]) -> list[Payload]:
-    """As they were stored when the service started, whatever has become of the files since. The last is last."""
+    """As they were stored, whatever has become of the files since. The one last in force comes last."""
     found = []
     for digest in reversed(dict.fromkeys(start["digest"] for start in reversed(starts))):
         table = schema.configurations.c
@@ -59,18 +57,10 @@ def _parsed(text: str) -> Payload:
     return parsed
 
 
-@dataclass
-class _FromStore(Mistakes):
-    stored: dict[str, str] = field(default_factory=dict)
-
-    def text(self, name: str) -> str:
-        return self.stored[posixpath.normpath(self.path.parent / name)]
-
-
 def sensors_of(configuration: Payload) -> dict[str, Sensor]:
-    files = {posixpath.normpath(name): text for name, text in configuration["files"].items()}
+    files = {Path(name): text for name, text in configuration["files"].items()}
     tables = tomllib.loads(next(iter(files.values()), "")).get("sensors", {})
-    mistakes = _FromStore(Path("station"), stored=files)
+    mistakes = Mistakes(Path("station"), kept=files)
     return {name: sensor for name, table in tables.items() if (sensor := read_sensor(mistakes, (), table))}
 
 

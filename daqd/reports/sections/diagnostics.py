@@ -21,7 +21,7 @@ _BOOKKEEPING = (
     "export",
     "signal_per_k",
 )
-_OTHERS = {
+_OTHERS: dict[str, tuple[str, *tuple[Column, ...]]] = {
     "self_heating": (
         "Self-heating, from several currents",
         columns.SENSOR,
@@ -49,11 +49,11 @@ _OTHERS = {
     "response": (
         "Response to a step",
         columns.SENSOR,
-        *(
-            columns.number(f"{end} / °C", f"{key}_c", lambda v, _: notation.decimals(v, 2))
-            for end, key in (("From", "start"), ("To", "end"))
-        ),
-        *(columns.digits(f"{share} % / s", f"t{share}_s") for share in (50, 63, 90)),
+        columns.number("From / °C", "start_c", lambda value, _: notation.decimals(value, 2)),
+        columns.number("To / °C", "end_c", lambda value, _: notation.decimals(value, 2)),
+        columns.digits("50 % / s", "t50_s"),
+        columns.digits("63 % / s", "t63_s"),
+        columns.digits("90 % / s", "t90_s"),
     ),
     "complement": (
         "Complement check",
@@ -92,7 +92,9 @@ def others(report: Report) -> Section:
         if kind not in _SHOWN_ELSEWHERE:
             keys = {key: None for each in results for key in each if key not in _BOOKKEEPING}
             as_stored = [columns.text(key, key) for key in keys if not is_budget_key(key)]
-            caption, *its = _OTHERS.get(kind, (notation.words(kind).capitalize(), *as_stored))
+            caption, its = (
+                (_OTHERS[kind][0], _OTHERS[kind][1:]) if kind in _OTHERS else (kind, tuple(as_stored))
+            )
             blocks += table(
                 caption, [*its, columns.EXPANDED, columns.RECORD], results, columns.legend(results)
             )

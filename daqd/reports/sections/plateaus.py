@@ -19,9 +19,7 @@ def plateaus(report: Report) -> Section:
             columns.celsius("t₉₀", "value_c"),
             columns.EXPANDED,
             columns.digits("Supercool / K", "supercool_k", 3),
-            columns.number(
-                "Slope / (mK/h)", "slope_k_per_s", lambda v, _: notation.digits(3600 * v, 2, 3, signed=True)
-            ),
+            columns.number("Slope / (mK/h)", "slope_k_per_s", _slope),
             columns.digits("Range / mK", "range_k", 2, 3),
             columns.FLAGS,
             columns.RECORD,
@@ -52,20 +50,30 @@ def plateaus(report: Report) -> Section:
     joined = [each for each in found if "approach" not in each and each.get("zoom_c", {}).get("time_s")]
     blocks += [Heading("Plateaus that a thermometer joined when they had begun")] * bool(joined)
     for some in batches(joined):
-        caption = "Each plateau in millikelvins. The level line is its median."
+        caption = "Each plateau in millikelvins, with a line at its median."
+        caption += " A step at water is a new Rtpw coming into use." * any(
+            e.get("point") == "H2O" for e in some
+        )
         blocks.append(report.figure(plots.joined_plateaus(some, report.duration_s), caption, some))
     if undrawn := sum("zoom_c" not in each for each in found):
         blocks.append(Text(f"The table has {notation.counted(undrawn, 'more plateau')} than are drawn."))
     return Section("Plateaus", blocks)
 
 
+def _slope(k_per_s: float, plateau: Payload) -> str:
+    hours = max(plateau["duration_s"], 1.0) / 3600
+    return rounded(3600 * k_per_s, resolution_k(plateau) / hours, 3, signed=True)
+
+
 def _kind(plateau: Payload) -> str:
-    return f"{plateau.get('point', '')} {plateau['plateau'].replace('unknown', 'plateau')}".strip()
+    return f"{notation.point(plateau)} {plateau['plateau'].replace('unknown', 'plateau')}".strip()
 
 
 def _one(report: Report, plateau: Payload) -> list[Block]:
     name, resolution = f"{_kind(plateau)} by {plateau['sensor']}, #{plateau['id']}", resolution_k(plateau)
     caption = f"From {notation.moment(plateau['start'])} UTC. Evidence of a plateau: {plateau['evidence']}."
+    if plateau.get("supercool_recorded") is False:
+        caption += " The supercool is that of the lowest reading before recalescence, found for this report."
     blocks: list[Block] = [
         Heading(name[0].upper() + name[1:]),
         report.figure(plots.plateau(plateau, report.duration_s), caption, [plateau["approach"]]),
@@ -87,7 +95,7 @@ def _one(report: Report, plateau: Payload) -> list[Block]:
             f"{rounded(plateau['deviation_k'], resolution, 3, signed=True)} mK from {plateau['point_c']} °C. "
         )
     if plateau["plateau"] == "freeze" and "inverse_fraction" not in plateau:
-        note += "There is no 1/F analysis: it takes a freeze that is followed from nucleation to its end."
+        note += "There is no plot against 1/F: that takes a freeze followed from nucleation into its run-off."
     blocks += table(
         "Its value by each method",
         [
@@ -102,11 +110,12 @@ def _one(report: Report, plateau: Payload) -> list[Block]:
         note,
     )
     if analysis := plateau.get("inverse_fraction"):
+        liquidus, pure = (rounded(analysis[key], resolution) for key in ("liquidus_c", "pure_c"))
         caption = (
-            "Against 1/F, the liquid fraction F being taken to fall evenly from nucleation to the end. "
-            f"The line, fitted for this report, gives {rounded(analysis['liquidus_c'], resolution)} °C at F = 1. "
-            f"Its slope is {notation.digits(analysis['slope_k'], 2, 3, signed=True)} mK, so if the impurities stay "
-            f"in the liquid, the pure metal would read {rounded(analysis['pure_c'], resolution)} °C."
+            "Against 1/F, the liquid fraction F being taken to fall evenly from nucleation to the run-off. "
+            f"The line, fitted for this report, gives {liquidus} °C at F = 1. Its slope is "
+            f"{rounded(analysis['slope_k'], resolution, 3, signed=True)} mK, so if the impurities stay in "
+            f"the liquid, the pure metal would read {pure} °C."
         )
-        blocks.append(report.figure(plots.inverse_fraction(analysis), caption, [plateau]))
+        blocks.append(report.figure(plots.inverse_fraction(analysis), caption, [analysis]))
     return blocks

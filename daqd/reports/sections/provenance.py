@@ -15,7 +15,10 @@ def _named(tables: Payload) -> list[Payload]:
 
 
 def _key(title: str, key: str) -> Column:
-    return Column(title, lambda row: notation.plain(row["keys"].get(key, "")))
+    return Column(
+        title,
+        lambda row: notation.plain(row["keys"].get(key, "")).replace("input ", "input\N{NO-BREAK SPACE}"),
+    )
 
 
 def _rest(title: str, *shown: str) -> Column:
@@ -147,4 +150,7 @@ def configurations(report: Report) -> Section:
     for configuration in report.document["configurations"]:
         blocks.append(Heading(f"As stored with digest {configuration['digest'][:12]}"))
         blocks += [Listing(name, text) for name, text in configuration["files"].items()]
+    for revision in (each for each in report.document["revisions"] if each.get("files")):
+        blocks.append(Heading(f"As corrected for revision {revision['revision']}"))
+        blocks += [Listing(name, text) for name, text in revision["files"].items()]
     return Section("Configuration", blocks)

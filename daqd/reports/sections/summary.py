@@ -9,12 +9,13 @@ from daqd.reports.sections.context import Report, batches
 
 
 def cautions(report: Report) -> Iterator[Text]:
+    yield from _revisions(report)
     yield from _verdicts(report)
     yield from _provenance(report)
     document, records = report.document, report.records()
     if lacking := sorted({name for each in records for name in notation.not_stated(each)}):
         yield Text(
-            f"Not stated, and so missing from each uncertainty marked †: {', '.join(map(notation.words, lacking))}. "
+            f"Not stated, and so missing from the uncertainties marked †: {notation.listed(lacking)}. "
             "The true uncertainty is larger than the one shown.",
             "doubt",
         )
@@ -33,12 +34,33 @@ def cautions(report: Report) -> Iterator[Text]:
         )
 
 
+def _revisions(report: Report) -> Iterator[Text]:
+    shown = report.document.get("revision", 0)
+    for each in report.document["revisions"]:
+        changed = "nothing changed" if each["changes"] == "nothing" else each["changes"]
+        what = f"{notation.moment(each['time'])} UTC, with {changed}"
+        what += f" (reason: {each['reason']})" * bool(each["reason"])
+        if each["revision"] == shown:
+            yield Text(
+                f"This is revision {shown}, computed again from the raw samples on {what}. "
+                "The events, the equipment and the configuration are shown as they were recorded.",
+                "doubt",
+            )
+        elif each["revision"] > shown:
+            number = each["revision"]
+            yield Text(
+                f"A later revision exists: {number}, of {what}. See daqd report --revision {number}.", "bad"
+            )
+
+
 def _verdicts(report: Report) -> Iterator[Text]:
     points = report.results("calibration_point")
+    outside = [each for each in points if each.get("within_tolerance") == 0]
+    others = [each for each in points if each["sensor"] not in {point["sensor"] for point in outside}]
     failures = {
-        "Outside tolerance": [each for each in points if each.get("within_tolerance") == 0],
+        "Outside tolerance": outside,
         "Within tolerance by less than the uncertainty": [
-            each for each in points if each.get("within_tolerance") and columns.is_marginal(each)
+            each for each in others if columns.is_marginal(each)
         ],
         "The check thermometer did not agree": [
             each for each in report.results("check") if not each["agrees"]
