@@ -29,14 +29,14 @@ def corrections(record, right):
     )
 
 
-def assert_alike(found, expected, kelvins):
+def assert_alike(found, expected, kelvins, of_u=0.0):
     """To a nanokelvin, or whatever is given, and other figures to as many digits as that leaves them."""
     assert len(found) == len(expected)
     for row, right in zip(unmarked(found), expected, strict=True):
         assert row.keys() == right.keys()
         for key, value in right.items():
             near = (
-                {"abs": kelvins, "rel": kelvins * ("u" in key.split("_"))}
+                {"abs": kelvins, "rel": of_u * ("u" in key.split("_"))}
                 if key.endswith(("_k", "_c", "_k_per_s"))
                 else {"rel": kelvins, "abs": 0}
             )
@@ -107,7 +107,8 @@ def test_where_samples_have_been_removed_the_stored_signal_serves(record, as_it_
     assert made["from_signal"] > 20 < made["reproduced"]
     assert unmarked(record.rows("--revision", 1)) == before
     record.reprocess(*corrections(record, as_it_should_have_been))
-    assert_alike(record.rows("--revision", 2), as_it_should_have_been.rows(), 1e-8)
+    # The noise cannot be measured again without the samples, so it is the one that was stored.
+    assert_alike(record.rows("--revision", 2), as_it_should_have_been.rows(), 1e-8, of_u=1e-3)
 
 
 def test_an_rtpw_that_is_given_replaces_the_measured_one_too_and_only_in_the_run_named(record):

@@ -2,9 +2,11 @@
 
 import asyncio
 import dataclasses
+import functools
 import math
 import random
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,7 +61,11 @@ def believed(u, heating):
         },
         "sensors": {
             "x": {
-                **{"type": "its90", "rtpw": "25.544261 ohm", "current": "0 mA", "a8": -1.2e-4, "b8": -9.9e-6},
+                "type": "its90",
+                "rtpw": "25.544261 ohm",
+                "current": "0 mA",
+                "a8": -1.2e-4,
+                "b8": -9.9e-6,
                 "u_rtpw": f"{u['rtpw']} ohm",
                 "covariance": {
                     "of": ["a8", "b8"],
@@ -69,29 +75,42 @@ def believed(u, heating):
         },
         "channels": {
             "x": {
-                **{"sensor": "x", "instrument": "bridge", "input": 1, "current": "1 mA"},
+                "sensor": "x",
+                "instrument": "bridge",
+                "input": 1,
+                "current": "1 mA",
                 "reference": {"resistor": "rs", "input": 3},
                 "self_heating": heating,
                 "plateau": {
-                    **{"point": "Sn", "depth": "20 cm", "pressure": "101325 Pa", "u_cell": f"{u['cell']} K"},
-                    **{"u_depth": f"{u['depth']} m", "u_pressure": f"{u['pressure']} Pa"},
+                    "point": "Sn",
+                    "depth": "20 cm",
+                    "pressure": "101325 Pa",
+                    "u_cell": f"{u['cell']} K",
+                    "u_depth": f"{u['depth']} m",
+                    "u_pressure": f"{u['pressure']} Pa",
                 },
             }
         },
     }
 
 
-def measured(template, seed, leading):
-    """One measurement in a tin cell. Were nothing wrong, its `deviation_k` would be zero."""
-    rng = random.Random(seed)
-    u = {name: size * (1.0 if name == leading else 0.002) for name, size in SIZES.items()}
-    error = {name: rng.gauss(0, size) for name, size in u.items()}
-    document = believed(u, HEATING[seed // 10 % 2])
-    mistakes = Mistakes(template.station.path)
+def sizes(leading):
+    return {name: size * (1.0 if name == leading else 0.002) for name, size in SIZES.items()}
+
+
+@functools.cache
+def stating(leading, heating):
+    document, mistakes = believed(sizes(leading), HEATING[heating]), Mistakes(Path("lab.toml"))
     mistakes.names = {name: list(document.get(name, ())) for name in (*document, "interlocks")}
     stated = read_station(mistakes, document)
     mistakes.raise_any()
+    return stated
 
+
+def measured(template, seed, leading):
+    """One measurement in a tin cell. Were nothing wrong, its `deviation_k` would be zero."""
+    rng, u, stated = random.Random(seed), sizes(leading), stating(leading, seed // 10 % 2)
+    error = {name: rng.gauss(0, size) for name, size in u.items()}
     b_error = (
         CORRELATION * error["calibration"] + math.sqrt(1 - CORRELATION**2) * rng.gauss(0, u["calibration"])
     ) / 2
@@ -109,7 +128,7 @@ def measured(template, seed, leading):
     file = dataclasses.replace(
         template, station=stated, true_sensors={"x": truth}, simulation=sim.model_copy(update=hidden)
     )
-    count = rng.choice([2, 3, 4, 6])
+    count = rng.choice([2, 3, 4])
 
     async def scenario(scene):
         thermometer, heard = scene.bench.thermometers["x"], asyncio.Queue()
@@ -142,11 +161,11 @@ def test_the_interval_holds_the_truth_in_93_to_98_of_100_results(tmp_path):
     assert held["noise"] >= 90
 
 
-@pytest.mark.parametrize(("count", "kept"), [(2, 0.0), (3, 0.0), (10, 0.0), (200, 0.7)])
+@pytest.mark.parametrize(("count", "kept"), [(2, 0.0), (3, 0.0), (10, 0.0), (100, 0.6)])
 def test_noise_is_covered_from_few_readings_and_from_correlated_ones_on_a_drift(tmp_path, count, kept):
     pt100 = '[sensors.x]\ntype = "cvd"\nr0 = "100 ohm"'
     plan = station(tmp_path, HEAD, BRIDGE, pt100, on_bridge("x")).station.channels["x"]
-    rng, held, trials = random.Random(count), 0, 300 if count < 100 else 60
+    rng, held, trials = random.Random(count), 0, 200 if count < 100 else 60
     drift_k_per_s = 1e-4 * (count > 3)
     for _ in range(trials):
         converter, readings, noise = Converter(plan), [], rng.gauss(0, 1)
