@@ -27,6 +27,7 @@ class Commands:
 
     async def execute(self, request: Payload, who: str) -> Payload:
         """The reply has `ok`, and a `message` or the `status`."""
+        request = {key: _storable(value) for key, value in request.items()}
         command = request.get("command")
         if command == "status":
             return {"ok": True, "status": self.status()}
@@ -144,6 +145,11 @@ class Commands:
             self._lab.journal.event("error", "setpoint_failed", name, failure)
             return failure
         return None
+
+
+def _storable(value: object) -> object:
+    """A terminal that is not in UTF-8 gives text that could not be recorded."""
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
 def _text(request: Payload, key: str, default: str | None = None) -> str:

@@ -171,6 +171,7 @@ def test_ctl_sends_a_range_again(lab, heard):
             "prt 0-2": "from 1 up",
             "prt 999999-": "only go up to",
             "ptr 1-2": "no readings of a channel ptr",
+            "p\udcb0 1-2": r"no readings of a channel p\?",
         }.items():
             with pytest.raises(RunError, match=reason):
                 resend(*words.split())

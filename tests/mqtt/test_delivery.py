@@ -4,13 +4,16 @@ import json
 import signal
 import subprocess
 
-from harness import CONFIG, DAQD, daqd
+from typer.testing import CliRunner
+
+from daqd.cli.main import app
+from harness import CONFIG, DAQD
 from mosquitto import Subscriber
 
 
 def exported(station, records):
-    done = daqd("export", station, "--format", "jsonl", "--records", records)
-    assert done.returncode == 0, done.stderr
+    done = CliRunner().invoke(app, ["export", station, "--format", "jsonl", "--records", records])
+    assert done.exit_code == 0, done.exception
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 

@@ -17,7 +17,7 @@ class FlakyBroker:
     """It may take part of a batch and acknowledge none of it."""
 
     def __init__(self, chance):
-        self.chance, self.fails, self.taken = chance, 0.15, []
+        self.chance, self.fails, self.taken = chance, 0.3, []
 
     async def send(self, messages):
         assert len(messages) <= feed.BATCH
@@ -27,11 +27,12 @@ class FlakyBroker:
         if failing:
             raise ConnectionError
 
-    async def serve(self, lanes, until):
+    async def serve(self, lanes):
+        """One connection, until it fails or has nothing left to send."""
         with contextlib.suppress(ExceptionGroup):
             async with asyncio.TaskGroup() as tasks:
                 following = tasks.create_task(lanes.follow(self.send))
-                await until()
+                await lanes.drained()
                 following.cancel()
 
 
@@ -44,25 +45,26 @@ def test_nothing_is_skipped_and_no_state_goes_backwards(tmp_path, monkeypatch, s
 
     async def run(last):
         clock = StationClock(wall_s=lambda: wall_s[0])
-        async with open_store(tmp_path / "lab.db", clock, station="lab", simulated=True, files={}) as store:
+        options = {"station": "lab", "simulated": True, "files": {}, "linger_s": 1e-6}
+        async with open_store(tmp_path / "lab.db", clock, **options) as store:
             await store.count_readings_of("a")
             journal = Journal(clock, store.append)
             lanes = feed.Feed(store, journal, "", store.log.cursor("mqtt"), store.committed)
-            for _ in range(6):
+            for _ in range(3):
                 for _ in range(chance.randint(1, 8)):
                     journal.record(Reading("a", "prt", 0, 0.0))
                     journal.state("sequence", {})
-                    wall_s[0] += chance.choice([0, 0, 1, 100, -3600])
+                    wall_s[0] += chance.choice([0] * 12 + [1, 100, 100, -3600])
                 await store.flush()
-                await broker.serve(lanes, lambda: asyncio.sleep(chance.uniform(0, 0.02)))
+                await broker.serve(lanes)
             if last:
                 broker.fails = 0
                 journal.state("sequence", {})
                 await store.flush()
-                await broker.serve(lanes, lanes.drained)
+                await broker.serve(lanes)
             return store.committed
 
-    for last in (False, False, True):
+    for last in [False] * 7 + [True]:
         end = asyncio.run(run(last))
 
     count = (end - 1) // 2
