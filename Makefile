@@ -23,7 +23,7 @@ schemas: $(VENV)/.runtime
 # In an environment of its own, because the peers bring much that daqd does not need.
 bench: .venv-bench/.ready
 	.venv-bench/bin/python benchmarks/peers
-	for name in long_run split virtual_time conversion; do .venv-bench/bin/python benchmarks/$$name.py || exit 1; done
+	for name in long_run split virtual_time conversion chart; do .venv-bench/bin/python benchmarks/$$name.py || exit 1; done
 
 .venv-bench/.ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-bench

@@ -10,6 +10,7 @@ import typer
 
 from daqd.cli import arguments
 from daqd.cli.examples import EXAMPLES
+from daqd.cli.report import leave_report
 from daqd.cli.run import attend, raise_failure
 from daqd.cli.sim import Seed, Speed
 from daqd.errors import InputError
@@ -53,7 +54,11 @@ def demo(
             print("\n".join(_findings(witness.results, bench)))
         print(f"\nData:    {service.store.path}\n         daqd export {served} --channel tin")
         print(f"Topics:  daqd/demo/reading/tin, …/plateau/tin and …/result, on {_url(service)} while it ran")
+        if service.page_url:
+            print(f"Page:    {service.page_url} while it ran")
         print(f"Station: {file.station.path}")
+        if run := service.sequencer.run:
+            print(f"Report:  {leave_report(served, service.store.path, run.progress.number)}")
         raise_failure(service, stop, ran_a_sequence=True)
 
     _log()
@@ -103,6 +108,8 @@ async def _shown(service: "Service") -> AsyncIterator[None]:
                 live.update(Group(render(service.commands.status()), footer), refresh=True)
                 await asyncio.sleep(0.25)
 
+    if service.page_url:
+        print(f"Watch it live at {service.page_url}", flush=True)
     async with asyncio.TaskGroup() as tasks:
         drawing = tasks.create_task(redraw() if sys.stderr.isatty() else asyncio.sleep(0))
         yield

@@ -1,7 +1,7 @@
 """Summaries of each channel's readings, from which any stretch of any length is charted at about one cost.
 
 A block sums up `size` consecutive readings: their first and last time, and the count and extremes of each
-quality. Sizes are 16, 64, 256 and so on, so blocks form a tree. A chart opens only those that are wider than
+quality. Sizes are 16, 32, 64 and so on, so blocks form a tree. A chart opens only those that are wider than
 one of its columns. Since blocks go by `seq` and not by the clock, each is written once, and one that holds an
 outage or a step of the clock is wide, and so is opened until that shows.
 """
@@ -17,7 +17,7 @@ from sqlalchemy import Connection
 from daqd.records import Reading
 from daqd.store import schema
 
-SMALLEST, FAN_OUT = 16, 4
+SMALLEST, FAN_OUT = 16, 2
 EVERY = 256
 """Blocks are written after so many readings of a channel, so that most commits pay nothing for them."""
 

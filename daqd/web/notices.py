@@ -2,22 +2,27 @@
 
 from daqd.records import Event, Payload, Record
 
+_IN_THE_STATUS = ("interlock_tripped", "controller_alarm", "store_failed")
+_ENDED_BY = {"policy_failed": "policy_confirmed"}
+
 
 class Notices:
     """These come from the service's memory, so that they are shown even when nothing can be stored."""
 
     def __init__(self) -> None:
-        self._unsafe: dict[str, str] = {}
+        self._raised: dict[tuple[str, str], str] = {}
+        """Each alarm's message, by its source and the kind of event that will end it."""
 
     def hear(self, record: Record) -> None:
-        if isinstance(record, Event) and record.kind == "policy_failed":
-            self._unsafe[record.source] = record.message
-        elif isinstance(record, Event) and record.kind == "policy_confirmed":
-            self._unsafe.pop(record.source, None)
+        if not isinstance(record, Event):
+            return
+        self._raised.pop((record.source, record.kind), None)
+        if record.level == "alarm" and record.kind not in _IN_THE_STATUS:
+            self._raised[record.source, _ENDED_BY.get(record.kind, f"{record.kind}_ended")] = record.message
 
     def standing(self, status: Payload, store_failure: str | None) -> list[Payload]:
         """The gravest first. Each stays for as long as its cause does."""
-        found = [("alarm", name, message) for name, message in self._unsafe.items()]
+        found = [("alarm", name, message) for (name, _), message in self._raised.items()]
         instruments, sequence = status["instruments"].items(), status["sequence"]
         found += [
             ("alarm", f"Interlock {name}", state["reason"])

@@ -5,6 +5,7 @@ import contextlib
 import json
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from daqd.records import Payload
@@ -21,15 +22,15 @@ class Page:
 
     def __init__(self, service: "Service", stored: Stored, thread: ThreadPoolExecutor) -> None:
         self._service, self._stored, self._thread = service, stored, thread
-        self._notices, self._first_run = Notices(), service.store.run
+        self._notices, self._version = Notices(), version("daqd")
         service.journal.listeners.append(self._notices.hear)
         self.channels = service.lab.station.channels.keys()
 
     async def status(self) -> str:
         service, clock = self._service, self._service.lab.clock
-        status, now_us = service.commands.status(), clock.utc_us()
+        status, now_us, now_s = service.commands.status(), clock.utc_us(), clock.now()
         live = {key: status[key] for key in ("station", "simulated", "sequence")} | {
-            "run": self._first_run,
+            "version": self._version,
             "now_us": now_us,
             "time_scale": clock.scale,
             "notices": self._notices.standing(status, service.store.failure),
@@ -38,7 +39,7 @@ class Page:
             "interlocks": [{"name": name, **state} for name, state in status["interlocks"].items()],
             "meta": {name: service.journal.latest[f"meta/{name}"].payload() for name in self.channels},
         }
-        return await self._answer(lambda: live | self._stored.present(now_us))
+        return await self._answer(lambda: live | self._stored.present(now_us, now_s))
 
     async def history(self, channel: str, start_us: int, end_us: int, columns: int) -> str:
         return await self._answer(lambda: self._stored.history(channel, start_us, end_us, columns))

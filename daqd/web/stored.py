@@ -37,7 +37,7 @@ class Stored:
         self._spans: dict[str, list[Span]] = {name: [] for name in self._plans}
         self._spans_until = dict.fromkeys(self._plans, log.end() if hurried else 0)
 
-    def present(self, now_us: int) -> Payload:
+    def present(self, now_us: int, now_s: float) -> Payload:
         """Each channel's last reading and how old it is, and the last events, the newest first."""
         table = schema.events
         last_events = select(table.c.id, *(table.c[name] for name in COLUMNS[Event]))
@@ -45,7 +45,7 @@ class Stored:
             events = self._connection.execute(last_events.order_by(table.c.id.desc()).limit(EVENTS_SHOWN))
             return {
                 "events": [{"id": id, **Event(*values).payload()} for id, *values in events],
-                "channels": [self._channel(name, now_us) for name in self._plans],
+                "channels": [self._channel(name, now_us, now_s) for name in self._plans],
             }
 
     def history(self, channel: str, start_us: int, end_us: int, count: int) -> Payload:
@@ -74,7 +74,7 @@ class Stored:
             "plateaus": [_shown(span) for span in spans if span.end_us > start_us and span.start_us < end_us],
         }
 
-    def _channel(self, name: str, now_us: int) -> Payload:
+    def _channel(self, name: str, now_us: int, now_s: float) -> Payload:
         recent = self._recent(name)
         spans = self._plateaus(name, recent)
         found: Payload = {"name": name, "patience_s": self._patience_s(name, recent)}
@@ -82,8 +82,10 @@ class Stored:
             found["plateau"] = _shown(spans[-1])
         if recent:
             reading = Reading(**{column: getattr(recent[0], column) for column in COLUMNS[Reading]})
-            found |= {"reading": reading.payload(), "age_s": (now_us - reading.time_us) / 1e6}
-            found["this_run"] = recent[0].run >= self._run
+            this_run = recent[0].run >= self._run
+            # On the monotonic clock where it can be, so that no step of the other makes it look fresh.
+            age_s = now_s - reading.time_s if this_run else (now_us - reading.time_us) / 1e6
+            found |= {"reading": reading.payload(), "age_s": age_s, "this_run": this_run}
         return found
 
     def _recent(self, channel: str) -> list[Any]:

@@ -7,14 +7,13 @@ import { ZERO_CELSIUS_K, decimalsFor, duration, grouped, kelvins, words } from "
 const KELVIN_BELOW_K = 73.15;
 const PLATEAUS = ["freeze", "melt", "plateau"];
 
-function facts(reading, meta) {
+function facts(reading) {
   const digits = (value, count) => grouped(value, Math.max(count - 1 - Math.floor(Math.log10(value || 1)), 0));
   const found = [];
   if (reading.resistance_ohm > 0) found.push(["R", `${digits(reading.resistance_ohm, 9)} Ω`]);
   if ("voltage_v" in reading) found.push(["V", `${grouped(reading.voltage_v * 1e3, 6)} mV`]);
   if ("w" in reading) found.push(["W", grouped(reading.w, 8)]);
   if ("self_heating_k" in reading) found.push(["self-heating", kelvins(reading.self_heating_k, 3)]);
-  if ("u_k" in reading && meta.u_includes) found.push(["u includes", words(meta.u_includes)]);
   return found;
 }
 
@@ -41,11 +40,15 @@ export class Channel {
     this.chart.follow(channel.plateau, this.inKelvin ? ZERO_CELSIUS_K : 0);
 
     const value = this.inKelvin ? reading.t90_k : reading.t90_c;
-    const shown = measured ? grouped(value, decimalsFor(reading.u_k)) : "—";
+    const lacking = (measured && reading.u_not_stated) || "";
+    // Until its noise has been measured, u may be no more than the instrument's last digit.
+    const decimals = Math.min(decimalsFor(reading.u_k), lacking.split(",").includes("noise") ? 6 : Infinity);
+    const shown = measured ? grouped(value, decimals) : "—";
     say(this.part(".value"), shown);
     this.card.style.setProperty("--characters", Math.max(shown.length, 11));
     say(this.part(".unit"), measured ? (this.inKelvin ? "K" : "°C") : "");
-    say(this.part(".u"), "u_k" in reading ? `u = ${kelvins(reading.u_k)} (k = 1)` : measured ? "u not known" : "");
+    const u = "u_k" in reading ? `u ${lacking ? "≥" : "="} ${kelvins(reading.u_k)} (k = 1)` : "u not known";
+    say(this.part(".u"), measured ? u : "");
     const serial = meta.sensor_serial ? ` (${meta.sensor_serial})` : "";
     say(this.part(".sensor"), `${reading.sensor ?? meta.sensor}${serial} on ${meta.instrument}`);
 
@@ -53,13 +56,15 @@ export class Channel {
     const overdue = !channel.this_run || channel.age_s > channel.patience_s;
     const stale = Boolean(channel.reading) && (overdue || silent_s !== null);
     this.card.dataset.quality = stale ? "stale" : (reading.quality ?? "waiting");
-    const verdict = [reading.quality ?? "waiting", words(reading.flags ?? "")].filter(Boolean).join(": ");
-    chip(this.part(".quality"), stale ? `stale: ${age} old` : verdict, this.card.dataset.quality);
+    const quality = this.card.dataset.quality;
+    chip(this.part(".quality"), stale ? `stale: ${age} old` : quality, quality);
+    say(this.part(".flags"), reading.flags ? `${words(reading.flags)}. ` : "");
+    say(this.part(".lacking"), lacking ? `Not stated, so not in u: ${words(lacking)}` : "");
     const phase = (reading.phase ?? "").replace("unknown", "");
     const states = [phase, reading.stable ? "stable" : ""].filter(Boolean).join(", ");
     chip(this.part(".phase"), states, PLATEAUS.includes(phase) && !stale ? "plateau" : "plain");
 
-    const all = [...(age ? [["age", age]] : []), ...facts(reading, meta)];
+    const all = [...(age ? [["age", age]] : []), ...facts(reading)];
     fill(this.part(".facts"), all, ([name, text]) => element("span", "", `${name} `, element("b", "", text)));
   }
 }

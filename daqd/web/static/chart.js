@@ -113,7 +113,7 @@ export class Chart {
     if (this.failed) text = "The chart could not be fetched";
     else if (history?.time_us[column]) text = this.column(history, column);
     else if (history) {
-      const grid = this.plot.grid ? `grid ${this.plot.grid}` : "no temperatures";
+      const grid = this.plot.grid ? `in ${this.offset ? "K" : "°C"}, grid ${this.plot.grid}` : "no temperatures";
       text = `${duration((history.end_us - history.start_us) / 1e6)} · ${grid}`;
     }
     say(this.card.querySelector(".readout"), text);

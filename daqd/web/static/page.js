@@ -61,7 +61,7 @@ function noticeRow({ level, title, text }) {
 
 function show() {
   const silentMs = Date.now() - heardMs;
-  const gone = failed || silentMs > PATIENCE_MS;
+  const gone = failed || (silentMs > PATIENCE_MS && !document.hidden); // a hidden tab's timers are slowed
   document.body.classList.toggle("gone", gone);
   $("#gone").hidden = !gone;
   say($("#gone span"), `The service has not answered for ${duration(silentMs / 1000)}. Trying again.`);
@@ -98,12 +98,13 @@ function show() {
 }
 
 async function followStatus() {
+  const layout = ({ version, station, meta }) => JSON.stringify([version, station, Object.keys(meta)]);
   for (;;) {
     const answer = await ask("status").catch(() => null);
     failed = !answer;
     if (answer) {
       // After a restart the channels may be others, and daqd itself, with this script, a newer one.
-      if (status && (answer.run !== status.run || answer.station !== status.station)) return location.reload();
+      if (status && layout(answer) !== layout(status)) return location.reload();
       [status, heardMs, page.now_us] = [answer, Date.now(), answer.now_us];
     }
     show();
@@ -136,6 +137,6 @@ fill($("#spans"), Object.keys(SPANS_S), (value) => {
 });
 addEventListener("hashchange", chooseSpan);
 chooseSpan();
-setInterval(show, 1000); // a service that hangs gives no answer to act on
+setInterval(show, 1000); // so that ages go on while a question hangs
 followStatus();
 followCharts();

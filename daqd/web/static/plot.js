@@ -1,7 +1,8 @@
 // Draws one answer of /history with uPlot.
 //
-// uPlot rounds its ranges and ticks, which would lose microkelvins on top of hundreds of kelvins. So it is
-// given heights from 0 to 1, and the temperature axis is worked out here.
+// uPlot rounds its ranges and ticks, which would lose microkelvins on top of hundreds of kelvins. So its axis
+// runs from 0 to 1, and the temperatures on it are worked out here. The curve is traced here too, because
+// uPlot draws across a gap and then clips, which leaves a false spike where the far side is much higher or lower.
 
 import { day, grouped, kelvins, timeOfDay } from "./format.js";
 
@@ -11,6 +12,8 @@ const EXTREMES = ["good_low_c", "good_high_c", "suspect_low_c", "suspect_high_c"
 const style = () => getComputedStyle(document.documentElement);
 const colour = (name) => style().getPropertyValue(`--${name}`);
 const rem = () => parseFloat(style().fontSize);
+
+const isLinked = (history, column) => history.joined[column] && history.good[column] && history.good[column - 1];
 
 /** Round temperatures, in the unit shown, about `count` of them. */
 function ticks(low, high, count) {
@@ -34,7 +37,7 @@ function timeLabels(_plot, splits, _axis, _space, step) {
 export class Plot {
   /** `onPoint` is given the index of the column under the pointer, or null. */
   constructor(target, onPoint) {
-    Object.assign(this, { target, onPoint, history: null, axis: ticks(0, 1, 1), low: 0, high: 1, rows: [] });
+    Object.assign(this, { target, onPoint, history: null, axis: ticks(0, 1, 1), low: 0, high: 1 });
     this.build();
     new ResizeObserver(() => this.resize()).observe(target);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.resize());
@@ -53,7 +56,6 @@ export class Plot {
       grid: { stroke: () => colour("grid"), width: 1 },
       ticks: { show: false },
     };
-    const edge = { stroke: "transparent", width: 0, points: { show: false } };
     const options = {
       width: this.target.clientWidth,
       height: this.target.clientHeight,
@@ -68,21 +70,21 @@ export class Plot {
         { ...axis, size: 2.7 * this.rem, space: 5.5 * this.rem, values: timeLabels },
         {
           ...axis,
-          size: () => 0.8 * this.rem + 0.47 * this.rem * Math.max(4, ...this.labels().map((l) => l.length)),
+          gap: 0.5 * this.rem,
+          size: () => 1.1 * this.rem + 0.47 * this.rem * Math.max(4, ...this.labels().map((l) => l.length)),
           splits: () => this.axis.values.map((value) => this.height(value)),
           values: () => this.labels(),
         },
       ],
-      series: [{}, edge, edge, { stroke: () => colour("good"), width: this.rem / 10, points: { show: false } }],
-      bands: [{ series: [1, 2], fill: () => colour("band") }],
+      series: [{}, { paths: () => null, points: { show: false } }],
       hooks: {
         drawClear: [() => this.layer(this.shadePlateaus)],
-        draw: [() => this.layer(this.markReadings)],
-        setCursor: [(plot) => this.onPoint(this.rows[plot.cursor.idx] ?? null)],
+        draw: [() => this.layer(this.traceCurve), () => this.layer(this.markReadings)],
+        setCursor: [(plot) => this.onPoint(plot.cursor.idx)],
       },
     };
     this.plot?.destroy();
-    this.plot = new uPlot(options, [[], [], [], []], this.target);
+    this.plot = new uPlot(options, [[], []], this.target);
   }
 
   resize() {
@@ -121,18 +123,7 @@ export class Plot {
     this.axis = ticks(this.low, this.high, Math.max(this.target.clientHeight / (2.6 * this.rem), 4));
     if (!seen.length) this.axis.values = [];
 
-    const data = [[], [], [], []];
-    this.rows = [];
-    history.time_us.forEach((time_us, column) => {
-      const add = (row, ...values) => {
-        [time_us / 1e6, ...values].forEach((value, series) => data[series].push(value));
-        this.rows.push(row);
-      };
-      if (column && !history.joined[column]) add(column, null, null, null);
-      const values = ["good_high_c", "good_low_c", "good_mean_c"].map((key) => history[key][column]);
-      add(column, ...values.map((value) => (value === null ? null : this.height(value + offset))));
-    });
-    this.plot.setData(data);
+    this.plot.setData([history.time_us.map((time_us) => time_us / 1e6), history.time_us.map(() => 0)]);
     this.plot.setScale("x", { min: history.start_us / 1e6, max: history.end_us / 1e6 });
     this.target.setAttribute("aria-label", `Temperature chart, with lines at ${this.labels().join(", ")}`);
   }
@@ -150,7 +141,7 @@ export class Plot {
     const y = (t90_c) => bbox.top + bbox.height * (1 - this.height(t90_c + this.offset));
     ctx.save();
     ctx.beginPath();
-    ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+    ctx.rect(0, bbox.top, ctx.canvas.width, bbox.height);
     ctx.clip();
     paint.call(this, ctx, bbox, x, y, (this.rem * devicePixelRatio) / 16);
     ctx.restore();
@@ -168,15 +159,36 @@ export class Plot {
     }
   }
 
+  /** Each unbroken stretch of good readings: the band between their extremes, and their mean. */
+  traceCurve(ctx, _box, x, y, px) {
+    const h = this.history;
+    const stretches = [];
+    h.good.forEach((count, column) => {
+      if (isLinked(h, column)) stretches.at(-1).push(column);
+      else if (count) stretches.push([column]);
+    });
+    const [band, mean] = [new Path2D(), new Path2D()];
+    for (const columns of stretches) {
+      const points = (key) => columns.map((column) => [x(h.time_us[column]), y(h[key][column])]);
+      const trace = (path, along) => along.forEach((point, n) => (n ? path.lineTo(...point) : path.moveTo(...point)));
+      trace(band, [...points("good_high_c"), ...points("good_low_c").reverse()]);
+      trace(mean, points("good_mean_c"));
+    }
+    Object.assign(ctx, { fillStyle: colour("band"), strokeStyle: colour("edge"), lineWidth: 0.8 * px, lineJoin: "round" });
+    ctx.fill(band);
+    ctx.stroke(band);
+    Object.assign(ctx, { strokeStyle: colour("good"), lineWidth: 1.6 * px });
+    ctx.stroke(mean);
+  }
+
   /** Qualities differ in shape as well as in colour. A good reading that no line reaches is a dot. */
   markReadings(ctx, box, x, y, px) {
     const h = this.history;
     const [good, suspect, bad] = [new Path2D(), new Path2D(), new Path2D()];
     const sparse = h.time_us.length * 9 * px < box.width;
-    const linked = (column) => h.joined[column] && h.good[column] && h.good[column - 1];
     h.time_us.forEach((time_us, column) => {
       const at = x(time_us);
-      if (h.good[column] && (sparse || !(linked(column) || linked(column + 1)))) {
+      if (h.good[column] && (sparse || !(isLinked(h, column) || isLinked(h, column + 1)))) {
         for (const value of [h.good_low_c[column], h.good_high_c[column]]) {
           good.moveTo(at, y(value));
           good.arc(at, y(value), 2.2 * px, 0, 2 * Math.PI);
