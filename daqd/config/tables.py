@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -11,7 +11,7 @@ Flow = Literal["none", "rts-cts", "xon-xoff", "dtr-dsr"]
 class Settings(BaseModel):
     """A driver's own keys in its `[instruments.NAME]` table."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
 
 def quantity(dimension: str) -> BeforeValidator:
