@@ -8,7 +8,10 @@ import sqlite3
 import pytest
 
 from daqd.errors import InputError, RunError
+from daqd.rehearsal import rehearse
 from daqd.store.database import locked
+from harness import station
+from stations import BRIDGE, FULL_CYCLE, HEAD, furnace, on_bridge, sequence, sprt
 
 
 def unmarked(rows):
@@ -96,6 +99,29 @@ def test_corrected_it_is_what_the_right_files_would_have_given(record, as_it_sho
     (told,) = record.rows("--records", "revisions")
     assert told["reason"] == "new certificates"
     assert "resistor rs 25.0002 ohm in place of 25.000123" in told["changes"]
+
+
+def test_results_at_a_fixed_point_move_as_they_should_too(record):
+    steps = sequence(
+        'step = "fixed_point", point = "Ga", furnace = "furnace", channels = ["x"], check_channel = "y", '
+        'count = 3, u_cell = "0.1 mK", offset = "2 K"',
+        'step = "wait_plateau_end", channel = "y", timeout = "12 h"',
+        'step = "place", channel = "x", furnace = "furnace"',
+        'step = "immersion", channel = "x", depths = ["4 cm", "6 cm", "8 cm"], count = 3, '
+        'stability = { window = "15 min", slope = "5 mK/min" }',
+    )
+    channels = sprt("x") + sprt("y") + on_bridge("x", FULL_CYCLE) + on_bridge("y", FULL_CYCLE, 2)
+    found = []
+    for ohm in ("25.000123", "25.0002"):
+        head = HEAD.replace("25.000123", ohm) + 'u_value = "1 ppm"'
+        hidden = '[sim]\nresistors.rs.value = "25.0002 ohm"'
+        file = station(record.folder, head, BRIDGE, furnace(), channels, steps, hidden)
+        assert rehearse(file, "s", record.folder / ohm)["state"] == "done"
+        record.reprocess("--resistor", "rs=25.0002 ohm", "--database", record.folder / ohm)
+        found.append(record.rows("--records", "results", "--revision", 1, "--database", record.folder / ohm))
+    assert {"check", "plateau", "calibration_point", "immersion_point"} <= {row["kind"] for row in found[0]}
+    # The correction is 0.85 mK.
+    assert_alike(found[0], unmarked(found[1]), 1e-5, of_u=1e-3)
 
 
 def test_where_samples_have_been_removed_the_stored_signal_serves(record, as_it_should_have_been):
