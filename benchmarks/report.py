@@ -54,9 +54,8 @@ def peak_mb(folder: Path, count: int) -> float:
     if status:
         sys.exit("the report failed")
     memory_mb, time_s = usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime
-    print(
-        f"{count:>12,} readings: {memory_mb:.0f} MB, {time_s:.1f} s, {page.stat().st_size / 1e3:.0f} kB of HTML"
-    )
+    size_kb = page.stat().st_size / 1e3
+    print(f"{count:>12,} readings: {memory_mb:.0f} MB, {time_s:.1f} s, {size_kb:.0f} kB of HTML")
     return memory_mb
 
 

@@ -91,6 +91,7 @@ def draw(
         axes = figure.add_subplot(grid[1 + place // columns, place % columns], title=heading)
         if (trace := part(each.start_s, each.end_s))["time_s"]:
             plots.draw_zoom(axes, trace, unit_s, value_c, values_c)
+            axes.set_ylabel(axes.get_ylabel().replace("t₉₀", "t"))  # a file does not say on which scale it is
             axes.legend(ncols=2)
         axes.set_xlabel(f"Time / {unit}")
     return figure

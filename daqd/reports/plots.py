@@ -51,10 +51,15 @@ def plateau(found: Payload, duration_s: float) -> Figure:
 
 
 def mark_supercool(axes: Axes, x: float, value_c: float, supercool_k: float) -> None:
-    arrow = {"arrowstyle": "<->", "color": INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
-    axes.annotate("", (x, value_c - supercool_k), (x, value_c), arrowprops=arrow, annotation_clip=False)
-    words = f"supercool {notation.kelvins(supercool_k, 3)}"
-    axes.annotate(words, (x, value_c - 0.8 * supercool_k), (4, 0), textcoords="offset points", va="center")
+    words, foot = f"supercool {notation.kelvins(supercool_k, 3)}", (x, value_c - supercool_k)
+    deep = supercool_k > 0.15 * np.ptp(axes.get_ylim())  # or there is no room for an arrow
+    if deep:
+        arrow = {"arrowstyle": "<->", "color": INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", foot, (x, value_c), arrowprops=arrow, annotation_clip=False)
+    offset = (4, 3) if deep else (0, 5)
+    axes.annotate(
+        words, foot if deep else (x, value_c), offset, textcoords="offset points", annotation_clip=False
+    )
 
 
 def draw_zoom(axes: Axes, trace: Payload, unit_s: float, value_c: float, values_c: dict[str, float]) -> None:

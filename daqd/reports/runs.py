@@ -9,6 +9,7 @@ from daqd.errors import InputError
 from daqd.records import Payload, known, rfc3339
 from daqd.reports.archive import Archive
 from daqd.store import schema
+from daqd.store.log import Entry
 
 _ENDINGS = ("done", "failed", "aborted", "interlocked", "stopped")
 _LEAST_LOGGING_US = 60e6
@@ -47,7 +48,7 @@ def listed(archive: Archive) -> list[Run]:
 
     def logged(start: Stretch) -> bool:
         inside = [each for run in sequences for each in run.stretches if each.start == start.start]
-        spare_us = _length_us(archive, start) - sum(_length_us(archive, each) for each in inside)
+        spare_us = _wall_us(archive, start) - sum(_wall_us(archive, each) for each in inside)
         return not inside or spare_us > _LEAST_LOGGING_US
 
     logs = [_logging(archive, start) for start in starts.values() if logged(start)]
@@ -68,7 +69,7 @@ def find(archive: Archive, name: str) -> Run:
 
 
 def summary(archive: Archive, run: Run) -> Payload:
-    start_us, end_us = _recorded_us(archive, run.first), _recorded_us(archive, run.last)
+    start_us, end_us = (_entry(archive, position).record.time_us for position in (run.first, run.last))
 
     def count(name: str) -> int:
         ids = schema.metadata.tables[name].c.id
@@ -84,7 +85,7 @@ def summary(archive: Archive, run: Run) -> Payload:
             "message": run.message or None,
             "start": rfc3339(start_us),
             "end": rfc3339(end_us),
-            "duration_s": (end_us - start_us) / 1e6,
+            "duration_s": max(end_us - start_us, 0) / 1e6,
             "interruptions": len(run.stretches) - 1,
             "reading_count": count("readings"),
             "result_count": count("results"),
@@ -92,12 +93,13 @@ def summary(archive: Archive, run: Run) -> Payload:
     )
 
 
-def _recorded_us(archive: Archive, position: int) -> int:
-    return next((entry.recorded_us for entry in archive.log.between(position - 1, position)), 0)
+def _entry(archive: Archive, position: int) -> Entry:
+    return archive.log.between(position - 1, position)[0]
 
 
-def _length_us(archive: Archive, stretch: Stretch) -> int:
-    return _recorded_us(archive, stretch.last) - _recorded_us(archive, stretch.first)
+def _wall_us(archive: Archive, stretch: Stretch) -> int:
+    """Its length by the computer's clock, which a simulation does not hurry."""
+    return _entry(archive, stretch.last).recorded_us - _entry(archive, stretch.first).recorded_us
 
 
 def _starts(archive: Archive) -> dict[int, Stretch]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import itertools
 import json
 import re
 import shlex
@@ -92,7 +93,7 @@ def test_self_heating_and_noise_are_shown(run):
     (allan,) = run.document["allan"]
     rows = csv.DictReader(printed("export", *run.where, "--readings", allan["readings"]).splitlines())
     t_c = [float(row["t90_c"]) for row in rows]
-    by_hand_k = (sum((b - a) ** 2 for a, b in zip(t_c, t_c[1:], strict=False)) / (2 * (len(t_c) - 1))) ** 0.5
+    by_hand_k = (sum((b - a) ** 2 for a, b in itertools.pairwise(t_c)) / (2 * (len(t_c) - 1))) ** 0.5
     assert (allan["count"], allan["deviation_k"][0]) == (32, pytest.approx(by_hand_k, rel=1e-6))
 
 

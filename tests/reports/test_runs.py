@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from daqd.bench import Bench
+from daqd.clock import StationClock
 from daqd.rehearsal import rehearsing, virtual_clock
 from daqd.reports.page import page
 from daqd.reports.trace import Trace
+from daqd.service import Rehearsal, running
 from daqd.virtual_time import run_virtual
 from harness import station
 from reporting import Page, command, printed, reported, without_plots
@@ -42,21 +44,21 @@ def lab(tmp_path_factory):
 
         async with service():
             await asyncio.sleep(600)
-        async with service() as running:
-            running.sequencer.start("long")
+        async with service() as started:
+            started.sequencer.start("long")
             await asyncio.sleep(120)
             seen.meanwhile = reported(seen.path, "--run", "last")
         seen.stopped = reported(seen.path)["runs"]
         await asyncio.sleep(60)
-        async with service(station(folder, "# edited", *PARTS)) as running:
-            running.sequencer.take_up()
-            await running.sequencer.finished()
-            running.sequencer.start("doomed")
-            await running.sequencer.finished()
-            running.sequencer.start("long")
+        async with service(station(folder, "# edited", *PARTS)) as started:
+            started.sequencer.take_up()
+            await started.sequencer.finished()
+            started.sequencer.start("doomed")
+            await started.sequencer.finished()
+            started.sequencer.start("long")
             await asyncio.sleep(5)
-        async with service() as running:
-            running.sequencer.take_up(afresh=True)
+        async with service() as started:
+            started.sequencer.take_up(afresh=True)
             await asyncio.sleep(0.01)
 
     run_virtual(story())
@@ -144,3 +146,16 @@ def test_analyze_draws_a_picture_and_refuses_other_names(tmp_path):
         status, _, err = command("analyze", log, "--plot", name)
         assert status == 2
         assert words in err
+
+
+def test_a_hurried_simulation_is_timed_by_the_station_s_clock(tmp_path):
+    file = station(tmp_path, *PARTS)
+
+    async def hurried():
+        clock = StationClock(100, wall_s=asyncio.get_running_loop().time)
+        rehearsal = Rehearsal(Bench(file, clock).transport, tmp_path / "lab.db", 1e-3)
+        async with running(file, clock, rehearsal):
+            await clock.sleep(600)
+
+    run_virtual(hurried())
+    assert reported(file.station.path)["runs"][0]["duration_s"] == pytest.approx(600, abs=30)
