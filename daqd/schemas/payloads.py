@@ -91,7 +91,11 @@ def payload_schemas() -> dict[str, Schema]:
             _of(str, "reason"),
         ),
         "sequence": _record("sequence", _twins("state", STATE_CODES), step),
-        "event": _record("event", _twins("level", LEVEL_CODES) | _of(str, "kind source message")),
+        "event": _payload(
+            "event",
+            {"time": _TIME} | _twins("level", LEVEL_CODES) | _of(str, "kind source message"),
+            _of(int, "id"),  # the alarm that nothing can be stored has none yet
+        ),
         "result": _record("result", _of(str, "kind readings")),
         "command": {"title": "daqd/STATION/command", **Command.model_json_schema(schema_generator=AsWritten)},
         "reply": _payload(

@@ -1,5 +1,6 @@
 """`daqd run` as systemd and an operator meet it."""
 
+import json
 import os
 import signal
 import socket
@@ -16,6 +17,7 @@ from harness import DAQD, daqd
 from mosquitto import Mosquitto, Subscriber, program
 from storing import column, log_ids, rows
 
+EVENT_SCHEMA = Path(__file__).parents[2] / "schemas" / "event.schema.json"
 INTERLOCK = '[interlocks.too_hot]\nchannel = "tin"\nmax = "60 °C"'
 
 
@@ -177,6 +179,7 @@ def test_on_a_full_disk_people_are_told_the_interlock_still_acts_and_nothing_is_
                 [os.write(filler.fileno(), bytes(4096)) for _ in range(4096)]
             (alarm,) = daemon.wait_for(lambda: told("store_failed"))
             assert (alarm["level"], "id" in alarm) == ("alarm", False)
+            assert set(json.loads(EVENT_SCHEMA.read_text())["required"]) <= alarm.keys()
             assert "<2>store: cannot write" in daemon.log
 
             fed = daemon.notices.count("WATCHDOG=1")

@@ -38,8 +38,11 @@ def test_low_space_is_an_alarm_once_a_day_that_does_not_chatter(tmp_path, monkey
     ]
 
 
-def test_a_running_station_keeps_nothing_of_a_reading_once_it_is_stored(tmp_path):
+def test_a_running_station_keeps_nothing_of_a_reading_once_it_is_stored(tmp_path, monkeypatch):
     """Histories that take a week to fill are left to benchmarks/memory.py."""
+    monkeypatch.setattr(
+        "daqd_sim.physics.thermometer._HISTORY_STEPS", 10
+    )  # the simulator's, not the service's
     channel = """
         self_heating = { factor = 2, settle = "10 s", every = "5 min" }
         stability = { window = "2 min", slope = "1 mK/min" }"""

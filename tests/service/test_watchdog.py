@@ -3,6 +3,8 @@
 import asyncio
 import contextlib
 import socket
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -119,6 +121,27 @@ def test_a_hung_writer_starves_it(systemd, tmp_path):
 
     fed, status, _ = watch(systemd, tmp_path, on_bridge("tin", SLOW), mishap=hang)
     assert (fed[30], fed[-1], status) == (True, False, "STATUS=hung: the store's writer")
+
+
+def test_a_blocked_loop_starves_it(systemd, monkeypatch):
+    monkeypatch.setenv("WATCHDOG_USEC", "4000")
+    lab = SimpleNamespace(channels={}, controllers={}, barometers={}, instruments={})
+    lab.station = SimpleNamespace(channels={})
+
+    def heard():
+        time.sleep(0.05)  # many of its periods, in which the loop has no turn
+        with contextlib.suppress(BlockingIOError):
+            return systemd.recv(4096)
+
+    async def main():
+        watching = asyncio.create_task(
+            watchdog.Watchdog(lab, SimpleNamespace(stalled_s=0, failure=None)).run()
+        )
+        await asyncio.sleep(0)
+        assert [heard(), heard()] == [b"STATUS=acquiring\nWATCHDOG=1", None]
+        watching.cancel()
+
+    asyncio.run(main())
 
 
 def test_a_watchdog_meant_for_another_process_is_not_ours(monkeypatch):
