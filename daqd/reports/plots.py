@@ -177,4 +177,5 @@ def _differences(axes: Axes, points: Sequence[Payload], key: str, name: str) -> 
         face = "white" if hollow else colour
         axes.errorbar(x, y, bars, fmt=marker, color=colour, markerfacecolor=face, linewidth=0.7, markersize=4)
     axes.margins(0.06, 0.12)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set(xlabel="t₉₀ / °C", ylabel=f"{name} / mK")

@@ -167,6 +167,9 @@ def noise(report: Report) -> Section:
     judged = {curve["channel"] for curve in curves}
     if without := [each["channel"] for each in report.document["channels"] if each["channel"] not in judged]:
         blocks.append(
-            Text(f"No stretch of {FEWEST} regular readings at rest was found on {', '.join(without)}.")
+            Text(
+                f"No measurement, plateau or stable stretch of {', '.join(without)} has {FEWEST} "
+                "regular readings, so there is no Allan deviation."
+            )
         )
     return Section("Noise", blocks)

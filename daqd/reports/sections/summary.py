@@ -137,6 +137,7 @@ def overview(report: Report) -> Section:
         ],
         comparisons,
         "Hysteresis is the largest difference between visits to one set point. "
+        * any("hysteresis_k" in each for each in comparisons)
         + columns.legend(comparisons),
     )
     return Section("Summary", blocks)
