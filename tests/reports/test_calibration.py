@@ -116,3 +116,8 @@ def test_rtpw_has_its_history(run):
 def test_each_other_kind_of_result_has_a_table(run, kind, content, cells):
     result = {"id": 1, "time": "2000-01-01T00:00:00Z", "kind": kind, "sensor": "x", "readings": ""} | content
     assert without_plots(run.document | {"results": [result]}).row("#1", *cells)
+
+
+def test_a_reference_of_which_nothing_was_stated_is_not_shown_as_zero(run):
+    assert ["reference", "0"] not in [row[:2] for row in run.page.rows]
+    assert re.search("Not stated, in any of these: [^.]*reference, ", run.page.text)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from daqd.metrology.budget import budget_of
+from daqd.metrology.budget import Budget, budget_of, is_within
 from daqd.metrology.rounding import last_place
 from daqd.records import Payload
 from daqd.reports import columns, notation
@@ -28,8 +28,17 @@ def budgets(report: Report) -> Section:
     return Section("Uncertainty budgets", [introduction, *blocks] if blocks else [])
 
 
+def _components(result: Payload) -> Budget:
+    """One that sums up others, of which none was stated, is not stated either. It is not zero."""
+    lacking = notation.not_stated(result)
+    return {
+        name: None if not u_k and any(is_within(each, name) for each in lacking) else u_k
+        for name, u_k in budget_of(result).items()
+    }
+
+
 def _table(sensor: str, results: Sequence[Payload]) -> Table:
-    parts = [budget_of(each) for each in results]
+    parts = list(map(_components, results))
     names = list({name: None for budget in parts for name in budget})
     lacking = [name for name in names if all(budget.get(name) is None for budget in parts)]
 
