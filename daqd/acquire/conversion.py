@@ -24,6 +24,7 @@ JUNCTION_STALE_S = 600.0
 class Converter:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.sensor = plan, plan.sensor
+        self.scale: Scale = plan.sensor.scale
         self.corrected_share = corrected_share(plan)
         heating = plan.table.self_heating
         self.referral = (
@@ -33,14 +34,11 @@ class Converter:
         self._last_believed: Reading | None = None
         self._digit = math.inf
 
-    @property
-    def scale(self) -> Scale:
-        return self.sensor.scale
-
     def use_rtpw(self, rtpw_ohm: float, result: Payload) -> None:
         """Convert with this from now on. Its `result` says how well it is known."""
         assert isinstance(self.plan.sensor, Its90Sensor)
         self.sensor = self.plan.sensor.with_measured_rtpw(rtpw_ohm, result)
+        self.scale = self.sensor.scale
 
     def budget(self, reading: Reading) -> Budget:
         return reading_budget(self.plan, self.sensor, reading)

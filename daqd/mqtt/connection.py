@@ -36,6 +36,8 @@ MAX_PACKET_BYTES = 1_000_000
 
 _BAD_VERSION, _BAD_LOGIN, _NOT_AUTHORISED = 0x84, 0x86, 0x87
 
+_JSON = json.JSONEncoder(allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+
 _paho_logger = logging.getLogger("daqd.mqtt.paho")
 _paho_logger.setLevel(logging.CRITICAL)
 
@@ -146,9 +148,26 @@ class Connection(aiomqtt.Client):
 
     async def send(self, messages: Iterable[Message]) -> list[str]:
         """In order. Returns once each is acknowledged, with the topics that the broker has forbidden."""
-        async with asyncio.TaskGroup() as tasks:
-            sending = [(each.topic, tasks.create_task(self._send(each))) for each in messages]
-        return [topic for topic, task in sending if not task.result()]
+        sent: list[tuple[str, asyncio.Future[Any]]] = []
+        try:
+            async with asyncio.timeout(TIMEOUT_S) as deadline:
+                for message in messages:
+                    await self._window.acquire()
+                    number = self._client.publish(
+                        message.topic, _encoded(message.payload), 1, message.retain
+                    ).mid
+                    self._verdicts[number] = self._loop.create_future()
+                    sent.append((message.topic, self._verdicts[number]))
+                    if self._window.locked():  # the broker sets the pace, and each answer is a sign of life
+                        deadline.reschedule(self._loop.time() + TIMEOUT_S)
+                verdicts = [(topic, await verdict) for topic, verdict in sent]
+        except TimeoutError:
+            raise BrokerError("away", "it has stopped answering") from None
+        failures = [(topic, verdict) for topic, verdict in verdicts if verdict.is_failure]
+        for topic, verdict in failures:
+            if verdict.value != _NOT_AUTHORISED:
+                raise BrokerError("refused", f"it has refused a message on {topic}: {verdict}")
+        return [topic for topic, _ in failures]
 
     async def listen_to(self, topic: str) -> bool:
         """Whether the broker allows it."""
@@ -166,24 +185,11 @@ class Connection(aiomqtt.Client):
             if future.done() and not future.cancelled():
                 future.exception()  # or asyncio logs that nobody looked at it
 
-    async def _send(self, message: Message) -> bool:
-        async with self._window:
-            number = self._client.publish(message.topic, _encoded(message.payload), 1, message.retain).mid
-            self._verdicts[number] = self._loop.create_future()
-            try:
-                async with asyncio.timeout(TIMEOUT_S):
-                    verdict = await self._verdicts[number]
-            except TimeoutError:
-                raise BrokerError("away", "it has stopped answering") from None
-            finally:
-                del self._verdicts[number]
-        if verdict.is_failure and verdict.value != _NOT_AUTHORISED:
-            raise BrokerError("refused", f"it has refused a message on {message.topic}: {verdict}")
-        return not verdict.is_failure
-
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
-        if (verdict := self._verdicts.get(mid)) and not verdict.done():
-            verdict.set_result(reason_code)
+        if verdict := self._verdicts.pop(mid, None):
+            self._window.release()
+            if not verdict.done():
+                verdict.set_result(reason_code)
 
     def _on_connect(
         self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
@@ -293,5 +299,4 @@ def _lost(error: Exception) -> Exception:
 
 
 def _encoded(payload: Payload) -> bytes:
-    text = json.dumps(known(payload), allow_nan=False, ensure_ascii=False, separators=(",", ":"))
-    return text.encode(errors="replace")
+    return _JSON.encode(known(payload)).encode(errors="replace")

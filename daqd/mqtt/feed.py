@@ -36,10 +36,10 @@ class _Range:
     channel: str | None = None
     asked_as: str = ""
 
-    def read(self, log: Log, until: int) -> list[Entry]:
-        if self.channel:
-            return log.readings_between(self.channel, self.after, until)
-        return log.between(self.after, until)
+    async def read(self, store: Store, until: int) -> list[Entry]:
+        if channel := self.channel:
+            return await store.read(lambda log: log.readings_between(channel, self.after, until))
+        return await store.between(self.after, until)
 
 
 class Feed:
@@ -124,9 +124,7 @@ class Feed:
             await send([Message(f"{self._root}/event", payload)])
 
     async def _read(self, part: _Range, until: int) -> list[Entry]:
-        return [
-            each for each in await self._store.read(lambda log: part.read(log, until)) if each.record.topic
-        ]
+        return [each for each in await part.read(self._store, until) if each.record.topic]
 
     async def _leave_gap(self, late_id: int) -> None:
         """If the clock has stepped, the search may land anywhere. That changes topics, and loses nothing."""

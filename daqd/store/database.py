@@ -176,7 +176,7 @@ def open_for_writing(path: Path, *, durable: bool = True) -> Iterator[Connection
             connection = stack.enter_context(_engine(path, "rwc", *pragmas).connect())
             if revision != schema.REVISION:
                 with connection.begin():
-                    _migrate(connection)
+                    (_migrate if revision else schema.create)(connection)
         yield connection
 
 

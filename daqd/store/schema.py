@@ -11,11 +11,14 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Connection,
     Double,
     ForeignKey,
     Index,
     Integer,
     MetaData,
+    PrimaryKeyConstraint,
+    String,
     Table,
     Text,
     UniqueConstraint,
@@ -99,8 +102,8 @@ samples = Table(
     Column("time_s", Double, nullable=False),
     Column("value", Double, nullable=False),
     Column("leg", Integer, nullable=False),
-    Column("role", Text, nullable=False),
     Column("polarity", Integer, nullable=False),
+    Column("role", Text, nullable=False),
     Column("current_a", Double),
     sqlite_with_rowid=False,
 )
@@ -151,3 +154,22 @@ def _revised(original: Table) -> Table:
 
 
 revised_readings, revised_results = _revised(readings), _revised(results)
+
+
+def create(connection: Connection) -> None:
+    """Make in an empty file what the migrations would, without the time and memory that Alembic takes."""
+    metadata.create_all(connection)
+    for name in sorted(metadata.tables.keys() - {station.name, cursors.name, overview.name}):
+        for action in ("UPDATE", "DELETE"):
+            connection.exec_driver_sql(
+                f"CREATE TRIGGER {name}_no_{action.lower()} BEFORE {action} ON {name} "
+                "BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END"
+            )
+    version = Table(
+        "alembic_version",
+        MetaData(),
+        Column("version_num", String(32), nullable=False),
+        PrimaryKeyConstraint("version_num", name="alembic_version_pkc"),
+    )
+    version.create(connection)
+    connection.execute(version.insert(), {"version_num": REVISION})

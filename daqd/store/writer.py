@@ -6,22 +6,25 @@ import hashlib
 import json
 import logging
 import uuid
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
+from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, select
 from sqlalchemy.dialects.sqlite import insert
-from sqlalchemy.exc import DBAPIError, IntegrityError, StatementError
+from sqlalchemy.exc import DBAPIError
 
 from daqd.clock import StationClock
 from daqd.errors import InputError, RunError
 from daqd.records import Event, Reading, Record, State
-from daqd.store import overview, schema
+from daqd.store import schema
 from daqd.store.database import open_for_writing
-from daqd.store.log import COLUMNS, TABLES, Entry, Log
+from daqd.store.log import Entry, Log
+from daqd.store.rows import Batch, store_rows
 
 T = TypeVar("T")
 
@@ -30,6 +33,10 @@ MAX_WAITING = 600_000
 RESERVED = 0.1
 """The part of that which is kept for results, checkpoints and events."""
 BATCH = 2000
+RECENT = 256
+"""So many of the last records committed stay in memory, for a follower that is keeping up."""
+COMMIT_SPACING_S = 0.005
+"""Commits start at least this far apart, or very fast readings would each pay for one."""
 RETRY_S = 5.0
 REMIND_EVERY_S = 600.0
 
@@ -56,8 +63,8 @@ class Store:
         self._alarmed_s = self._moved_s = self._now()
         self._held = self._refusals = 0
         self._seqs: dict[str, int] = {}
-        self._waiting: list[tuple[int, Entry]] = []
-        """Each with its run."""
+        self._waiting: Batch = []
+        self._recent: deque[Entry] = deque(maxlen=RECENT)
         self._cursors: dict[str, int] = {}
         self._work, self._retry, self._progress = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._closing = False
@@ -65,6 +72,12 @@ class Store:
     async def read(self, question: Callable[[Log], T]) -> T:
         """Ask the log something, off the event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._thread, question, self.log)
+
+    async def between(self, after: int, until: int) -> list[Entry]:
+        """As `Log.between`, up to no further than `committed`."""
+        if self._recent and (first := self._recent[0].id) <= after + 1:
+            return list(islice(self._recent, after + 1 - first, until + 1 - first))
+        return await self.read(lambda log: log.between(after, until))
 
     async def write(self, change: Callable[[Connection], T]) -> T:
         """Make a short change that is no part of the log, in a transaction of its own."""
@@ -142,7 +155,10 @@ class Store:
                         await self._retry.wait()
             self._work.clear()
             self._retry.clear()
+            next_s = self._now() + COMMIT_SPACING_S
             await self._commit_waiting()
+            if self._waiting and not self._closing:
+                await asyncio.sleep(next_s - self._now())
         await self._commit_waiting()
         if self._waiting and not self.failure:  # the news of a recovery
             await self._commit_waiting()
@@ -160,7 +176,7 @@ class Store:
         cuts = (at for at in range(BATCH, len(waiting)) if isinstance(waiting[at][1].record, Reading))
         batch = waiting[: next(cuts, len(waiting))]
         try:
-            await self.write(lambda connection: self._commit(batch, cursors))
+            stored = await self.write(lambda connection: self._commit(batch, cursors))
         except Exception as error:  # the writer must outlive it, or whatever waits for a commit would hang
             self._failed(str(error.orig) if isinstance(error, DBAPIError) else repr(error))
             return False
@@ -169,6 +185,7 @@ class Store:
             self._held -= sum(_weight(entry.record) for _, entry in batch)
             self._cursors = {name: at for name, at in self._cursors.items() if at != cursors.get(name)}
             self.committed += len(batch)
+            self._recent.extend(stored)
             return True
         finally:
             self._moved_s = self._now()
@@ -193,44 +210,11 @@ class Store:
         message = f"{self.path} is being written again; {lost} records were lost"
         self.tell(Event(self._clock.utc_us(), "error" if lost else "info", "store_back", "store", message))
 
-    def _commit(self, batch: list[tuple[int, Entry]], cursors: dict[str, int]) -> None:
-        if self._refusal(batch):
-            # One record that can never be stored must not hold up all the rest. An event takes its place.
-            for run, entry in batch:
-                if refusal := self._refusal([(run, entry)]):
-                    message = f"a record cannot be stored ({refusal}): {ascii(entry.record)[:2000]}"
-                    logger.error(message)
-                    event = Event(entry.record.time_us, "error", "record_refused", "store", message)
-                    self._insert([(run, entry._replace(record=event))])
+    def _commit(self, batch: Batch, cursors: dict[str, int]) -> list[Entry]:
+        stored = store_rows(self._connection, batch)
         for name, position in cursors.items():
             self._connection.execute(SAVE_CURSOR, {"name": name, "position": position})
-
-    def _refusal(self, batch: list[tuple[int, Entry]]) -> str | None:
-        """Insert these, or else say what is wrong with them. What is wrong with the disk is raised."""
-        self._connection.exec_driver_sql("SAVEPOINT batch")
-        try:
-            self._insert(batch)
-        except (StatementError, ValueError, OverflowError) as error:
-            if isinstance(error, DBAPIError) and not isinstance(error, IntegrityError):
-                raise
-            self._connection.exec_driver_sql("ROLLBACK TO batch")
-            return str(getattr(error, "orig", error))
-        return None
-
-    def _insert(self, batch: list[tuple[int, Entry]]) -> None:
-        rows: dict[Table, list[dict[str, Any]]] = {table: [] for table in (*TABLES.values(), schema.samples)}
-        for run, (id, recorded_us, record) in batch:
-            row = {name: getattr(record, name) for name in COLUMNS[type(record)]}
-            rows[TABLES[type(record)]].append(row | {"id": id, "run": run, "recorded_us": recorded_us})
-            if isinstance(record, Reading):
-                rows[schema.samples] += (
-                    sample._asdict() | {"reading": id, "position": position}
-                    for position, sample in enumerate(record.samples)
-                )
-        for table, its_rows in rows.items():
-            if its_rows:
-                self._connection.execute(table.insert(), its_rows)
-        overview.extend(self._connection, (entry.record for _, entry in batch))
+        return stored
 
 
 def _weight(record: Record) -> int:

@@ -2,6 +2,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import NullPool, create_engine
 
 from daqd.errors import InputError, RunError
 from daqd.store import database, schema
@@ -27,9 +28,16 @@ def spoil_a_page(path):
     overwrite(path, (page - 1) * 4096, b"\xff" * 4096)
 
 
-def test_the_migrations_build_the_schema_that_the_code_uses(path):
-    with database.open_for_reading(path) as connection:
+def test_the_migrations_build_what_a_new_database_has(path, tmp_path):
+    with create_engine(f"sqlite:///{tmp_path}/migrated.db", poolclass=NullPool).begin() as connection:
+        database._migrate(connection)
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+    for question in (
+        "SELECT sql FROM sqlite_master WHERE type = 'trigger' ORDER BY name",
+        "SELECT name || ' ' || wr FROM pragma_table_list ORDER BY name",
+        "SELECT version_num FROM alembic_version",
+    ):
+        assert column(path, question) == column(tmp_path / "migrated.db", question)
     assert ScriptDirectory.from_config(database.alembic_config()).get_current_head() == schema.REVISION
 
 
