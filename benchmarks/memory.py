@@ -55,9 +55,7 @@ async def measure(folder: Path) -> None:
         held = 0
         while not store.lost:  # the writer gets no turn, so nothing leaves the queue
             samples = [Sample(held + 0.1 * n, held + 0.5 * n, 0, "sensor", 1, 1e-3) for n in range(4)]
-            numbers = {
-                key: held + 0.5 for key in ("t90_c", "t90_k", "u_k", "resistance_ohm", "w", "offset_v")
-            }
+            numbers = dict.fromkeys(("t90_c", "t90_k", "u_k", "resistance_ohm", "w", "offset_v"), held + 0.5)
             store.append(Reading("water", "sprt", held, held + 0.5, samples=samples, **numbers))
             held += 1
         size_mb = tracemalloc.get_traced_memory()[0] / 1e6

@@ -40,6 +40,8 @@ def soak(folder, postgres, rounds, seed):
                     time.sleep(chance.uniform(0.3, 1.5))  # anywhere in starting up
                 else:
                     daemon.ready()
+                    if number % 5 < 3:  # the other round is killed while it connects and resumes
+                        lab.wait_for_readings()
                     _disturb(chance, done, broker, postgres, always=number == 0)
                 assert daemon.stop(signal.SIGKILL) == -signal.SIGKILL, daemon.log
                 done["SIGKILLs"] += 1
