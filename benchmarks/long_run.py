@@ -8,8 +8,8 @@ from pathlib import Path
 
 import psutil
 
-from daqd.bench import Bench
-from daqd.rehearsal import rehearsing, virtual_clock
+from daqd.simulation.bench import Bench
+from daqd.simulation.rehearsal import rehearsing, virtual_clock
 from daqd.station_file import load_station
 from daqd.virtual_time import run_virtual
 

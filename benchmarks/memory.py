@@ -7,10 +7,10 @@ import tempfile
 import tracemalloc
 from pathlib import Path
 
-from daqd.bench import Bench
 from daqd.metrology.leg import Sample
 from daqd.records import Reading
-from daqd.rehearsal import rehearsing, virtual_clock
+from daqd.simulation.bench import Bench
+from daqd.simulation.rehearsal import rehearsing, virtual_clock
 from daqd.station_file import load_station
 from daqd.virtual_time import run_virtual
 

@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from daqd.rehearsal import rehearse
+from daqd.simulation.rehearsal import rehearse
 from daqd.station_file import load_station
 
 CONFIG = Path(__file__).parent.parent / "config"
@@ -20,7 +20,9 @@ def main() -> None:
             report = rehearse(load_station(CONFIG / f"{name}.toml"), sequence, Path(folder, "rehearsal.db"))
             ratio = report["duration_s"] / (time.perf_counter() - began_s)
         hours = report["duration_s"] / 3600
-        print(f"{name}: {hours:.1f} h, {report['state']}, {ratio:.0f} times faster than life (target {TARGET})")
+        print(
+            f"{name}: {hours:.1f} h, {report['state']}, {ratio:.0f} times faster than life (target {TARGET})"
+        )
 
 
 if __name__ == "__main__":

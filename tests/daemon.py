@@ -8,8 +8,8 @@ import subprocess
 import threading
 import uuid
 
-from daqd.bench import Bench
 from daqd.control import local_socket
+from daqd.simulation.bench import Bench
 from daqd_drivers.clock import Clock
 from harness import DAQD, station
 from mosquitto import DEADLINE_S, wait_for

@@ -11,11 +11,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from daqd.acquire.lab import Lab
-from daqd.bench import Bench
 from daqd.clock import StationClock
 from daqd.journal import Journal
 from daqd.records import Event, Reading, Result, State
-from daqd.rehearsal import virtual_clock
+from daqd.simulation.bench import Bench
+from daqd.simulation.rehearsal import virtual_clock
 from daqd.station_file import load_station
 from daqd.virtual_time import run_virtual
 from daqd_drivers.transcript import replay

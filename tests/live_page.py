@@ -9,10 +9,10 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from urllib.parse import urlsplit
 
-from daqd.bench import Bench
 from daqd.clock import StationClock
 from daqd.records import Reading
 from daqd.service import running
+from daqd.simulation.bench import Bench
 from daqd.station_file import load_station
 from daqd.store.writer import open_store
 from harness import station

@@ -5,7 +5,7 @@ import contextlib
 
 from daqd.control.commands import Commands
 from daqd.sequences.sequencer import Past, Sequencer
-from daqd.simulated_operator import SimulatedOperator
+from daqd.simulation.operator import SimulatedOperator
 from harness import simulate
 
 

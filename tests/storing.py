@@ -6,7 +6,7 @@ import sqlite3
 
 from daqd.metrology.leg import Sample
 from daqd.records import Reading
-from daqd.rehearsal import virtual_clock
+from daqd.simulation.rehearsal import virtual_clock
 from daqd.store.writer import open_store
 from daqd.virtual_time import run_virtual
 

@@ -86,6 +86,7 @@ class Lab:
         for channel in self.channels.values():
             if channel.plan.table.sensor == sensor:
                 channel.converter.use_rtpw(rtpw_ohm, result or {})
+                channel.watch.enter(channel.watch.cell)  # or the step would be taken for part of a plateau
 
     async def run(self) -> None:
         """Until cancelled."""

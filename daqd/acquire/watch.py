@@ -92,7 +92,8 @@ class Watch:
         if plateau and plateau.ended and detector.count > self._concluded:
             self._conclude(plateau, detector.count)
         if changed and (self.phase.on_plateau or self.phase in (Phase.SUPERCOOL, Phase.RECALESCENCE)):
-            self._journal.event("info", "phase", self._plan.name, f"{self.phase} at {reading.t90_c:.4f} °C")
+            at_c = self.level_c if self.phase.on_plateau else reading.t90_c
+            self._journal.event("info", "phase", self._plan.name, f"{self.phase} at {at_c:.4f} °C")
         self._reported, self._reported_s = (detector.phase, detector.count), reading.time_s
         self._publish(plateau)
 

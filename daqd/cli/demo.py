@@ -16,8 +16,8 @@ from daqd.cli.sim import Seed, Speed
 from daqd.errors import InputError
 
 if TYPE_CHECKING:
-    from daqd.bench import Bench
     from daqd.service import Service
+    from daqd.simulation.bench import Bench
 
 SEQUENCE = "freeze"
 
@@ -33,11 +33,11 @@ def demo(
     """Freeze a simulated tin cell, over real ports and a real broker. It takes about two minutes."""
     import asyncio
 
-    from daqd.bench import Bench
     from daqd.cli.process import Stop
     from daqd.clock import StationClock
-    from daqd.rehearsal import Witness
     from daqd.service import running
+    from daqd.simulation.bench import Bench
+    from daqd.simulation.rehearsal import Witness
 
     folder = _prepare(folder)
     file, served = arguments.load(folder / "demo.toml"), folder / "demo.sim.toml"

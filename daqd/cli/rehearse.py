@@ -38,8 +38,8 @@ def rehearse(
     as_json: arguments.AsJson = False,
 ) -> None:
     """Run a sequence against the simulator in virtual time, with a simulated operator. No port is opened."""
-    from daqd import rehearsal
     from daqd.cli.process import log_nothing_but_faults
+    from daqd.simulation import rehearsal
 
     file, database = arguments.load(station), database or station.with_name(f"{station.stem}.rehearsal.db")
     for warning in file.warnings:

@@ -41,8 +41,8 @@ def sim(
     import asyncio
     import sys
 
-    from daqd.bench import Bench
     from daqd.cli.process import Stop
+    from daqd.simulation.bench import Bench
     from daqd.station_file import SIMULATED_HEADER
     from daqd_drivers.clock import Clock
 

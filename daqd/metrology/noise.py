@@ -15,6 +15,8 @@ _REMEMBERED = 40
 _FEWEST = 5
 _OUTLIER_MEDIANS = 7.0
 _STEP_SIGMAS = 100.0
+_CALMER = 10.0
+"""Steady noise is this much below its median five times running about twice in a million."""
 _FREEDOM_EACH = 18 / 35
 """Neighbouring deviations share values, and are correlated by −2/3 and 1/6."""
 _ROUNDING = 1e-13
@@ -51,11 +53,7 @@ class NoiseMeter:
         self._recent.append(point)
         if len(self._recent) == 3:
             self._deviations.append(deviation(*self._recent))
-            ordered = sorted(self._deviations)
-            limit = _OUTLIER_MEDIANS * ordered[len(ordered) // 2]
-            if len(ordered) < _FEWEST:
-                limit = min(limit, _STEP_SIGMAS * ordered[0])
-            kept = [each for each in ordered if each <= limit or limit <= _ROUNDING * abs(point.value)]
+            kept = self._of_noise(_ROUNDING * abs(point.value))
             found = Estimate(math.hypot(*kept) / math.sqrt(len(kept)), max(1.0, _FREEDOM_EACH * len(kept)))
         else:  # two values cannot tell a drift from noise, and err on the safe side
             found = Estimate(abs(point.value - self._recent[0].value) / math.sqrt(2), 1.0)
@@ -63,6 +61,21 @@ class NoiseMeter:
         if early and found.sigma > _STEP_SIGMAS * early.sigma:
             return  # the temperature has moved, and there are too few values yet for the median to say so
         self._measured = found if found.sigma > _ROUNDING * abs(point.value) else None
+
+    def _of_noise(self, rounding: float) -> list[float]:
+        """The deviations, less those of spikes, steps and the bends of a ramp, even when those are most."""
+        ordered = sorted(self._deviations)
+        median, quartile = ordered[len(ordered) // 2], ordered[len(ordered) // 4]
+        latest = list(self._deviations)[-_FEWEST:]
+        if rounding < min(latest) and max(latest) < median / _CALMER:
+            self._deviations = deque(latest, maxlen=_REMEMBERED)
+            return latest
+        limit = _OUTLIER_MEDIANS * median
+        if len(ordered) < _FEWEST:
+            limit = min(limit, _STEP_SIGMAS * ordered[0])
+        elif quartile > rounding:
+            limit = min(limit, _STEP_SIGMAS * quartile)
+        return [each for each in ordered if each <= limit or limit <= rounding]
 
     @property
     def sigma(self) -> float | None:

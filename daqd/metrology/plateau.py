@@ -306,7 +306,8 @@ class PlateauDetector:
         if self._watch.recalescence or (hold and hold.recalescence and resting):
             return Phase.RECALESCENCE
         expected_c, direction = self._setting.expected_c, self._course.direction
-        below = self._watch.liquid and expected_c is not None and self._t_c < expected_c
+        liquid = self._watch.liquid and not self._setting.maintained
+        below = liquid and expected_c is not None and self._t_c < expected_c
         if below and (self.phase is Phase.SUPERCOOL or (direction < 0 and not resting)):
             return Phase.SUPERCOOL
         if resting:

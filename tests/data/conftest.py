@@ -7,10 +7,10 @@ import shutil
 import pytest
 from typer.testing import CliRunner
 
-from daqd.bench import Bench
 from daqd.cli.main import app
-from daqd.rehearsal import rehearsing, virtual_clock
-from daqd.simulated_operator import SimulatedOperator
+from daqd.simulation.bench import Bench
+from daqd.simulation.operator import SimulatedOperator
+from daqd.simulation.rehearsal import rehearsing, virtual_clock
 from daqd.station_file import load_station
 from daqd.virtual_time import run_virtual
 from harness import write_station

@@ -16,7 +16,7 @@ import pytest
 from daqd.errors import InputError
 from daqd.metrology.leg import Sample
 from daqd.records import Event, Reading, cited
-from daqd.rehearsal import virtual_clock
+from daqd.simulation.rehearsal import virtual_clock
 from daqd.store import selection
 from daqd.store.database import open_for_reading
 from daqd.store.export import export

@@ -8,7 +8,7 @@ import sqlite3
 import pytest
 
 from daqd.errors import InputError, RunError
-from daqd.rehearsal import rehearse
+from daqd.simulation.rehearsal import rehearse
 from daqd.store.database import locked
 from harness import station
 from stations import BRIDGE, FULL_CYCLE, HEAD, furnace, on_bridge, sequence, sprt

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from daqd.bench import Bench
+from daqd.simulation.bench import Bench
 from daqd.station_file import load_station
 from daqd.virtual_time import run_virtual
 from daqd_drivers import discovery

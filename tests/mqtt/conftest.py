@@ -7,10 +7,10 @@ from concurrent.futures import Future
 
 import pytest
 
-from daqd.bench import Bench
 from daqd.clock import StationClock
 from daqd.records import Event, Reading
 from daqd.service import running
+from daqd.simulation.bench import Bench
 from daqd.station_file import load_station
 from daqd.store.database import open_for_reading
 from daqd.store.log import Log

@@ -7,8 +7,8 @@ import types
 
 import pytest
 
-from daqd.rehearsal import rehearse
 from daqd.reports.page import page
+from daqd.simulation.rehearsal import rehearse
 from harness import station
 from reporting import Page, printed, reported, without_plots
 from stations import BRIDGE, HEAD, furnace, on_bridge, sequence, sprt

@@ -15,8 +15,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from daqd.records import cited
-from daqd.rehearsal import rehearse
 from daqd.reports.page import page
+from daqd.simulation.rehearsal import rehearse
 from harness import station
 from reporting import Page, command, printed, reported, without_plots
 from stations import BRIDGE, HEAD, furnace, on_bridge, sequence, sprt

@@ -6,12 +6,12 @@ import types
 import numpy as np
 import pytest
 
-from daqd.bench import Bench
 from daqd.clock import StationClock
-from daqd.rehearsal import rehearsing, virtual_clock
 from daqd.reports.page import page
 from daqd.reports.trace import Trace
 from daqd.service import Rehearsal, running
+from daqd.simulation.bench import Bench
+from daqd.simulation.rehearsal import rehearsing, virtual_clock
 from daqd.virtual_time import run_virtual
 from harness import station
 from reporting import Page, command, printed, reported, without_plots

@@ -8,7 +8,7 @@ import pytest
 
 from daqd.config.sensors import load_sensor
 from daqd.errors import InputError
-from daqd.rehearsal import rehearse
+from daqd.simulation.rehearsal import rehearse
 from daqd.station_file import load_station
 from harness import CONFIG, daqd, simulate, station, write_station
 from stations import BRIDGE, HEAD, on_bridge, sequence, sprt

@@ -149,3 +149,17 @@ def test_rtpw_is_recorded_with_its_drift_and_put_into_use_unless_it_has_leapt(tm
     assert (second["drift_k"], third["drift_k"]) == pytest.approx((1e-3, 0.099), abs=5e-5)
     assert [each["in_use"] for each in (first, second, third)] == [1, 1, 0]
     assert (scene.readings()[0].rtpw_ohm, scene.readings()[-1].rtpw_ohm) == (25.544261, second["rtpw_ohm"])
+
+
+def test_a_new_rtpw_puts_no_step_in_a_plateau_and_a_water_cell_does_not_supercool(tmp_path):
+    steps = sequence(
+        'step = "water_triple_point", channels = "x", use = true', 'step = "hold", duration = "1 h"'
+    )
+    sim = '[sim]\nsensors.x.truth = { rtpw = "25.543 ohm" }'  # it reads 12 mK low until then
+    scene = done(tmp_path, sprt("x"), on_bridge("x", FULL_CYCLE), steps, sim)
+    assert "supercool" not in {reading.phase for reading in scene.readings()}
+    plateau = scene.lab.channels["x"].watch.detector.plateau
+    assert scene.lab.clock.utc_us(plateau.start_s) > max(
+        reading.time_us for reading in scene.readings() if reading.rtpw_ohm == 25.544261
+    )
+    assert plateau.range_k < 1e-4

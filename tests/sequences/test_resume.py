@@ -5,10 +5,10 @@ import random
 
 import pytest
 
-from daqd.bench import Bench
 from daqd.records import Checkpoint, Event, Result
-from daqd.rehearsal import rehearse, rehearsing, virtual_clock
-from daqd.simulated_operator import SimulatedOperator
+from daqd.simulation.bench import Bench
+from daqd.simulation.operator import SimulatedOperator
+from daqd.simulation.rehearsal import rehearse, rehearsing, virtual_clock
 from daqd.station_file import load_station
 from daqd.store.database import open_for_reading
 from daqd.store.log import Log

@@ -5,10 +5,10 @@ import sys
 from logging.handlers import BufferingHandler
 from types import SimpleNamespace
 
-from daqd.bench import Bench
 from daqd.cli import logs
 from daqd.journal import Journal
-from daqd.rehearsal import rehearsing, virtual_clock
+from daqd.simulation.bench import Bench
+from daqd.simulation.rehearsal import rehearsing, virtual_clock
 from daqd.store import upkeep
 from daqd.virtual_time import run_virtual
 from harness import station

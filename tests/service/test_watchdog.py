@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from daqd import systemd_notify, watchdog
-from daqd.bench import Bench
-from daqd.rehearsal import rehearsing, virtual_clock
+from daqd.simulation.bench import Bench
+from daqd.simulation.rehearsal import rehearsing, virtual_clock
 from daqd.virtual_time import run_virtual
 from harness import station
 from stations import BRIDGE, HEAD, furnace, on_bridge, sprt

@@ -10,7 +10,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from daqd.rehearsal import rehearse
+from daqd.simulation.rehearsal import rehearse
 from daqd.station_file import load_station
 from daqd.store import schema
 from daqd.store.backup import back_up

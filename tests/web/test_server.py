@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from daqd.bench import Bench
 from daqd.errors import InputError
 from daqd.records import Event, State, rfc3339
-from daqd.rehearsal import rehearsing, virtual_clock
+from daqd.simulation.bench import Bench
+from daqd.simulation.rehearsal import rehearsing, virtual_clock
 from daqd.store.overview import Overview
 from daqd.virtual_time import run_virtual
 from daqd.web import server

@@ -51,9 +51,6 @@ def plateaus(report: Report) -> Section:
     blocks += [Heading("Plateaus that a thermometer joined when they had begun")] * bool(joined)
     for some in batches(joined):
         caption = "Each plateau in millikelvins, with a line at its median."
-        caption += " A step at water is a new Rtpw coming into use." * any(
-            e.get("point") == "H2O" for e in some
-        )
         blocks.append(report.figure(plots.joined_plateaus(some, report.duration_s), caption, some))
     if undrawn := sum("zoom_c" not in each for each in found):
         blocks.append(Text(f"The table has {notation.counted(undrawn, 'more plateau')} than are drawn."))

@@ -9,12 +9,12 @@ from pathlib import Path
 from statistics import fmean
 
 from daqd.acquire.lab import Transports
-from daqd.bench import Bench
 from daqd.clock import StationClock
 from daqd.errors import InputError
 from daqd.records import Event, Payload, Reading, Record, Result, cited, known
 from daqd.service import Rehearsal, Service, running
-from daqd.simulated_operator import SimulatedOperator
+from daqd.simulation.bench import Bench
+from daqd.simulation.operator import SimulatedOperator
 from daqd.station_file import StationFile
 from daqd.store.database import discard_simulated
 from daqd.virtual_time import run_virtual

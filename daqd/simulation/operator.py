@@ -3,13 +3,13 @@
 import asyncio
 import math
 
-from daqd.bench import ROOM_C, Bench
 from daqd.records import Record, State
 from daqd.scales.fixed_points import fixed_point
 from daqd.scales.scale import ZERO_CELSIUS_K
 from daqd.sequences.prompt import Action, Chill, Connect, Immerse, Move, Nucleate, Prompt, ReadByEye
 from daqd.sequences.run import Run
 from daqd.service import Service
+from daqd.simulation.bench import ROOM_C, Bench
 from daqd.station_file import StationFile
 from daqd_sim.physics.cell import Cell
 from daqd_sim.physics.circuit import Terminal

@@ -1,0 +1,1 @@
+"""A station on simulated instruments: its bench, its operator, and rehearsals."""
