@@ -164,7 +164,7 @@ def test_a_chart_zooms_from_a_day_to_microkelvins(page, tmp_path):
     with served(tmp_path, web(), speed=1) as site:
         page.goto(f"{site.url}#1d")
         expect(readout).to_contain_text("23.0 h")
-        assert all(pixels(card, colour) for colour in ("good", "suspect", "bad", "plateau"))
+        assert [name for name in ("good", "suspect", "bad", "plateau") if not pixels(card, name)] == []
 
         page.get_by_role("button", name="Plateau").click()
         expect(readout).to_have_text("10.0 h · in °C, grid 1 µK")

@@ -200,7 +200,7 @@ export class Plot {
           suspect.lineTo(at + 3 * px, y(value) + slope);
         }
       }
-      if (h.bad[column]) bad.rect(at - px, box.top + box.height - 10 * px, 2 * px, 10 * px);
+      if (h.bad[column]) bad.rect(Math.round(at - px), box.top + box.height - 10 * px, Math.ceil(2 * px), 10 * px);
     });
     Object.assign(ctx, { fillStyle: colour("good"), strokeStyle: colour("suspect"), lineWidth: 1.3 * px });
     ctx.fill(good);
