@@ -17,6 +17,7 @@ Level = Literal["info", "warning", "error", "alarm"]
 QUALITY_CODES = {"good": 0, "suspect": 1, "bad": 2}
 LEVEL_CODES = {"info": 0, "warning": 1, "error": 2, "alarm": 3}
 
+_PHASE_CODES = {phase.value: phase.code for phase in Phase}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -82,7 +83,7 @@ class Reading:
         derived = {
             "time": rfc3339(self.time_us),
             "quality_code": QUALITY_CODES[self.quality],
-            "phase_code": Phase(self.phase).code,
+            "phase_code": _PHASE_CODES[self.phase],
         }
         return known({key: derived[key] if key in derived else getattr(self, key) for key in READING_KEYS})
 

@@ -1,6 +1,8 @@
 """daqd beside a bare socket loop, QCoDeS and PyMeasure, on the same instrument. Run it on an idle machine."""
 
+import compileall
 import sys
+from pathlib import Path
 from statistics import median, quantiles
 
 from rig import run
@@ -73,6 +75,10 @@ def footprint():
         "1 or less",
     )
 
+
+# As pip leaves the peers. An editable install may never have been compiled.
+for package in ("daqd", "drivers", "sim"):
+    compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
 
 for measure in (slow, instant, latency, footprint):
     if measure.__name__ in sys.argv[1:] or not sys.argv[1:]:

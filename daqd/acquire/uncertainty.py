@@ -18,7 +18,8 @@ NOISE, RESOLUTION = "noise", "resolution"
 def reading_budget(plan: Plan, sensor: Sensor, reading: Reading) -> Budget:
     """It needs only what is stored of the reading. `sensor` has the Rtpw that was in use."""
     assert reading.t90_k is not None
-    per_k = sensor.scale.sensitivity(reading.t90_k) or math.nan
+    scale = sensor.scale
+    per_k = scale.sensitivity(reading.t90_k) or math.nan
     lacking = reading.u_not_stated.split(",")
     # All that one lone sample can tell of its noise is its last digit.
     budget: Budget = (
@@ -29,10 +30,10 @@ def reading_budget(plan: Plan, sensor: Sensor, reading: Reading) -> Budget:
     elif UNCORRECTED in reading.flags:
         budget["self_heating"] = None
     budget |= measuring_budget(plan, reading.signal_value, per_k, reading.junction_c)
-    if isinstance(sensor.scale, Thermocouple):
+    if isinstance(scale, Thermocouple):
         junction: Budget = {"junction": None}
         if reading.junction_u_k is not None:
-            at_junction = _junction_slope(sensor.scale, reading.junction_c or 0.0)
+            at_junction = _junction_slope(scale, reading.junction_c or 0.0)
             junction = {"junction": reading.junction_u_k * abs(at_junction / per_k)}
         budget |= junction | dict.fromkeys(name for name in lacking if name.startswith("junction_"))
     budget |= sensor.calibration_budget(reading.t90_k)

@@ -6,6 +6,7 @@ Source: JCGM 100:2008, the GUM, section 5.1 and annex G.
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ _STUDENT = {
 _INVERSE_FREEDOM, _LOG_T = [1 / freedom for freedom in _STUDENT], np.log(list(_STUDENT.values()))
 
 
+@lru_cache(maxsize=128)
 def widening(freedom: float) -> float:
     """t / 2. A standard deviation from few values, times this, covers 95.45 % with k = 2."""
     return math.exp(np.interp(1 / max(freedom, 1.0), _INVERSE_FREEDOM, _LOG_T)) / COVERAGE_FACTOR
