@@ -9,22 +9,7 @@ from thermocouple_its90 import TypeS
 
 from daqd.scales import fitting
 from daqd.scales.fitting import Data
-
-# Table 1 of the ITS-90: T90 and Wr.
-WR = {
-    "e-H2": (13.8033, 0.00119007),
-    "Ne": (24.5561, 0.00844974),
-    "O2": (54.3584, 0.09171804),
-    "Ar": (83.8058, 0.21585975),
-    "Hg": (234.3156, 0.84414211),
-    "H2O": (273.16, 1.00000000),
-    "Ga": (302.9146, 1.11813889),
-    "In": (429.7485, 1.60980185),
-    "Sn": (505.078, 1.89279768),
-    "Zn": (692.677, 2.56891730),
-    "Al": (933.473, 3.37600860),
-    "Ag": (1234.93, 4.28642053),
-}
+from its90_table import TABLE_1
 
 
 def cvd(k, extra):
@@ -120,7 +105,7 @@ SUB_RANGES = {
 @given(k=factors)
 def test_an_sprt_fit_recovers_its_deviation_function(number, k):
     symbols, terms = SUB_RANGES[number]
-    t90_k, wr = np.array([WR[symbol] for symbol in symbols.split()]).T
+    t90_k, wr = np.array([TABLE_1[symbol] for symbol in symbols.split()]).T
     true = np.array([-2e-4 * k[0], -2e-5 * k[1], 3e-6 * k[2], 2e-6 * k[3], 1e-7])[: len(terms(wr))]
     w = wr
     for _ in range(10):

@@ -7,22 +7,7 @@ from hypothesis import strategies as st
 
 from daqd.scales.its90 import COEFFICIENT_NAMES, Its90
 from daqd.scales.scale import Conversion
-
-# T90 / K and Wr: Preston-Thomas, Metrologia 27, 3 (1990), Table 1.
-TABLE_1 = {
-    "e-H2": (13.8033, 0.00119007),
-    "Ne": (24.5561, 0.00844974),
-    "O2": (54.3584, 0.09171804),
-    "Ar": (83.8058, 0.21585975),
-    "Hg": (234.3156, 0.84414211),
-    "H2O": (273.16, 1.00000000),
-    "Ga": (302.9146, 1.11813889),
-    "In": (429.7485, 1.60980185),
-    "Sn": (505.078, 1.89279768),
-    "Zn": (692.677, 2.56891730),
-    "Al": (933.473, 3.37600860),
-    "Ag": (1234.93, 4.28642053),
-}
+from its90_table import TABLE_1
 
 # Isotech's sample SPRT certificate ("Demo", November 2004): coefficients, and t90 / °C with R / Ω.
 ISOTECH_RTPW = 25.544261
