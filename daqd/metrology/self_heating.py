@@ -95,6 +95,7 @@ class EffectHistory:
 
     def __init__(self) -> None:
         self._recent: deque[Effect] = deque(maxlen=7)
+        self._last_k_per_a2 = math.inf
 
     def judge(
         self, effect: Effect, sigma_ohm: float | None, ohm_per_k: float
@@ -114,15 +115,15 @@ class EffectHistory:
         if effect.bend_ohm is None:
             spoiled = abs(effect.drift_ohm) > STEADY_K * abs(ohm_per_k)
         else:
-            spoiled = (
-                bend > _SPOILED * abs(effect.ohm_per_a2 if usual is None else usual) + 5 * noise + resolvable
-            )
-            # With no usual effect to go by, a vast false one would otherwise excuse the bend that made it.
+            # A false effect must not excuse the bend that made it, so one found elsewhere caps it.
+            capped = min(abs(effect.ohm_per_a2), self._last_k_per_a2 * abs(ohm_per_k))
+            spoiled = bend > _SPOILED * (capped if usual is None else abs(usual)) + 5 * noise + resolvable
             spoiled |= bend * effect.span_a2 > STEADY_K * abs(ohm_per_k)
         if spoiled:
             return {UNSTEADY}, u_per_a2
 
         self._recent.append(effect)
+        self._last_k_per_a2 = abs(effect.ohm_per_a2 / ohm_per_k)
         scatter = (
             _MAD_TO_SIGMA * median(abs(value - usual) for value in earlier) if usual and earlier[3:] else 0.0
         )

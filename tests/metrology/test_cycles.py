@@ -82,3 +82,13 @@ def test_a_first_cycle_in_a_thermometer_that_is_plunged_is_spoiled():
     earlier, before, after = Leg(-40, 19.0, 1e-3), Leg(0, 28.0, 1e-3), Leg(60, 48.0, 1e-3)
     effect = extrapolate(before, Leg(30, 48.0, 2e-3), after, earlier)
     assert EffectHistory().judge(effect, 1e-6, 0.1)[0] == {UNSTEADY}
+
+
+def test_the_effect_found_at_another_temperature_exposes_a_false_one_at_the_end_of_a_ramp():
+    history, still = EffectHistory(), [Leg(time_s, 25.0, 1e-3) for time_s in (0, 60, -40)]
+    sound = extrapolate(still[0], Leg(30, 25.0006, 2e-3), still[1], still[2])  # 2 mK
+    assert history.judge(sound, 1e-6, 0.1)[0] == set()
+    # The bend is 0.045 K, which is small only beside the 0.28 K that the cycle "finds".
+    earlier, before, after = Leg(-40, 69.98, 1e-3), Leg(0, 70.0, 1e-3), Leg(60, 70.0, 1e-3)
+    false = extrapolate(before, Leg(30, 70.084, 2e-3), after, earlier)
+    assert history.judge(false, 1e-6, 0.1)[0] == {UNSTEADY}
