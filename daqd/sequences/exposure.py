@@ -15,12 +15,15 @@ def check_exposure(mistakes: Mistakes, key: Key, steps: dict[int, Step], station
     leaves = [((*key, "steps", number), leaf) for number, step in steps.items() for leaf in step.leaves()]
     used = {name for _, leaf in leaves for name in leaf.channels_used()}
     placed = {leaf.channel for _, leaf in leaves if isinstance(leaf, Place)}
-    where = {name: plan.table.furnace for name, plan in station.channels.items()}
+    where = _at_the_start([leaf for _, leaf in leaves], station)
     watched = {name for name, plan in station.channels.items() if plan.table.plateau}
     setpoints_c: dict[str, float] = {}
 
     def expose(at: Key, channel: str, t_c: float, place: str, *, certain: bool = True) -> None:
         plan = station.channels.get(channel)
+        setup = station.instruments.get(place)
+        if plan and plan.sensor.is_rated_for(t_c) and setup and setup.safe_c is not None:
+            t_c, place = setup.safe_c, f"{place}'s safe set point"  # where any failure would take it
         if plan and not plan.sensor.is_rated_for(t_c):
             message = f"{plan.table.sensor} is not rated for the {t_c:g} °C of {place}"
             unless = f'; if it is not in there, give channel {channel} stands_in = "{ELSEWHERE}"'
@@ -48,3 +51,10 @@ def check_exposure(mistakes: Mistakes, key: Key, steps: dict[int, Step], station
             mistakes.error(
                 at, f'{leaf.channel} is in no cell; give the channel plateau = {{ point = "…" }}, or place it'
             )
+
+
+def _at_the_start(leaves: list[Step], station: Station) -> dict[str, str | None]:
+    """A thermometer that nobody is asked to put in its first place has been there all along."""
+    where = {name: plan.table.furnace for name, plan in station.channels.items()}
+    firsts = {leaf.channel: leaf for leaf in reversed(leaves) if isinstance(leaf, Place)}
+    return where | {name: where.get(name) or each.controller for name, each in firsts.items() if not each.ask}

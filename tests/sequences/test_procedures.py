@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from daqd.errors import InputError
 from harness import station
 from sequencing import perform, reaching, tell
 from stations import BRIDGE, FULL_CYCLE, HEAD, VOLTMETER, furnace, on_bridge, on_voltmeter, sequence, sprt
@@ -163,3 +164,30 @@ def test_a_new_rtpw_puts_no_step_in_a_plateau_and_a_water_cell_does_not_supercoo
         reading.time_us for reading in scene.readings() if reading.rtpw_ohm == 25.544261
     )
     assert plateau.range_k < 1e-4
+
+
+@pytest.mark.parametrize(("first", "asked"), [("", 0), ('step = "water_triple_point", channels = ["x"]', 2)])
+def test_a_comparison_asks_for_a_thermometer_only_if_it_was_put_elsewhere(tmp_path, first, asked):
+    compare = f'step = "compare", bath = "furnace", reference = "y", channels = ["x"], setpoints = ["120 °C"], {QUICK}'
+    channels = sprt("x", "1 mA") + sprt("y", "1 mA") + on_bridge("x") + on_bridge("y", "", 2)
+    scene = done(tmp_path, channels, sequence(*filter(None, (first, compare))), STILL)
+    assert len(scene.events("prompt")) == asked
+    assert scene.results("comparison")[0]["largest_error_k"] == pytest.approx(0, abs=2e-3)
+
+
+def test_a_thermometer_that_nobody_is_asked_to_put_in_was_there_during_the_steps_before(tmp_path):
+    channels = sprt("x", "1 mA") + 'max_temperature = "100 °C"\n' + sprt("y", "1 mA")
+    steps = sequence(
+        'step = "setpoint", instrument = "furnace", value = "200 °C"',
+        'step = "setpoint", instrument = "furnace", value = "50 °C"',
+        'step = "compare", bath = "furnace", reference = "y", channels = ["x"], setpoints = ["50 °C"]',
+    )
+    with pytest.raises(InputError, match="x is not rated for the 200 °C of furnace"):
+        station(tmp_path, LAB, channels, on_bridge("x"), on_bridge("y", "", 2), steps)
+
+
+def test_a_thermometer_must_stand_the_safe_set_point_too(tmp_path):
+    channel = sprt("x", "1 mA") + 'min_temperature = "40 °C"\n' + on_bridge("x", 'stands_in = "furnace"')
+    steps = sequence('step = "setpoint", instrument = "furnace", value = "50 °C"')
+    with pytest.raises(InputError, match="x is not rated for the 25 °C of furnace's safe set point"):
+        station(tmp_path, LAB, channel, steps)

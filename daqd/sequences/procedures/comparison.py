@@ -15,7 +15,7 @@ from daqd.sequences.run import Run
 from daqd.sequences.step import Checking, Output, Procedure, Step, StepFailed, Wait
 from daqd.sequences.steps.by_eye import ByEye
 from daqd.sequences.steps.measure import SIGNALS, check_has_good_readings, summarise
-from daqd.sequences.steps.operator import Place
+from daqd.sequences.steps.operator import InPlace
 from daqd.sequences.steps.setpoint import Ramp, Setpoint, objection
 from daqd.sequences.steps.waits import WaitStable
 
@@ -67,7 +67,9 @@ class Compare(Procedure):
 
     def _placing(self) -> list[Step]:
         names = (self.reference, *self.channels)
-        return [Place.made(channel=name, furnace=self.bath, ask=False) for name in names]
+        return [
+            InPlace.made(channel=name, furnace=self.bath, timeout=self.operator_timeout) for name in names
+        ]
 
     def _settling(self, setpoint_c: float, nominal_c: float) -> list[Step]:
         keys = self.stability.model_dump() | {"target": nominal_c}

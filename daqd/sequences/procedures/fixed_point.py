@@ -16,7 +16,7 @@ from daqd.sequences.run import Run
 from daqd.sequences.step import Channels, Output, Procedure, Step, StepFailed, Wait
 from daqd.sequences.steps.hold import Hold
 from daqd.sequences.steps.measure import SIGNALS, Amount, Measure
-from daqd.sequences.steps.operator import Ask, Place
+from daqd.sequences.steps.operator import Ask, InPlace, Place
 from daqd.sequences.steps.plateau import FIND_AGAIN_S, WaitPlateau, WaitRecalescence, require_same_plateau
 from daqd.sequences.steps.setpoint import Setpoint
 from daqd.sequences.steps.waits import WaitStable, WaitTemperature
@@ -41,11 +41,10 @@ class InCell(Procedure, Cell, Amount):
         return Cell().model_copy(update=keys | {"maintained": maintained})
 
     def putting(self, channel: str, instead_of: str | None = None, *, maintained: bool = True) -> Place:
-        return Place.made(
+        return (InPlace if self.in_place else Place).made(
             channel=channel,
             cell=self.cell(maintained=maintained),
             instead_of=None if self.in_place else instead_of,
-            ask=not self.in_place,
             timeout=self.operator_timeout,
         )
 

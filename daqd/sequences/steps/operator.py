@@ -133,6 +133,20 @@ class Place(Wait):
         _move(run, self.channel, self.cell, self.furnace)
 
 
+class InPlace(Place):
+    """A procedure takes its thermometer to be there already, unless the sequence has had it put elsewhere."""
+
+    ask: bool = False
+
+    def is_needed(self, run: Run) -> bool:
+        if self.channel not in run.places:
+            return False
+        cell, _ = run.places[self.channel]
+        in_another_cell = bool(cell and self.cell and cell.point != self.cell.point)
+        taken_out = run.places[self.channel] == (None, None)
+        return in_another_cell or taken_out or run.furnace_of(self.channel) != self.controller
+
+
 def _move(run: Run, channel: str, cell: Cell | None, furnace: str | None) -> None:
     if run.places.get(channel) != (cell, furnace):
         run.places[channel] = cell, furnace
