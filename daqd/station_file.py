@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -73,6 +74,10 @@ SIMULATED_HEADER = "# Written by `daqd sim`. These addresses last only as long a
 def load_station(path: Path) -> StationFile:
     mistakes = Mistakes(path)
     document = mistakes.read(path.name)
+    if "type" in document and not document.keys() & SECTIONS:
+        raise InputError(
+            f"{path}: is a sensor file, and this takes a station file; `daqd table {path}` checks a sensor"
+        )
     for section in [name for name in document if name not in SECTIONS]:
         if meant := mistakes.unknown_key((section,), SECTIONS):
             document.setdefault(meant, document[section])
@@ -90,6 +95,9 @@ def load_station(path: Path) -> StationFile:
     web = mistakes.validate(("web",), WebTable, document["web"]) if "web" in document else None
     _check_places(mistakes, simulation, station)
     true_sensors = _true_sensors(mistakes, document, simulation, station)
+    wire_log = station.table.wire_log
+    if wire_log and (clash := wire_log_clash(path.parent / wire_log, station, mistakes.files)):
+        mistakes.error(("station", "wire_log"), clash)
     if not mistakes.errors and not station.channels and not station.instruments:
         mistakes.error(
             ("channels",), "there is nothing to measure; add [instruments.NAME] and [channels.NAME]"
@@ -97,6 +105,14 @@ def load_station(path: Path) -> StationFile:
     mistakes.raise_any()
     warnings = list(dict.fromkeys(mistakes.warnings))
     return StationFile(station, sequences, simulation, true_sensors, warnings, mistakes.files, web)
+
+
+def wire_log_clash(wire_log: Path, station: Station, files: Iterable[str]) -> str | None:
+    """The log is appended to whatever has its name, which would ruin any of the station's own files."""
+    own = [station.database, *(station.path.parent / name for name in files)]
+    if os.path.realpath(wire_log) in map(os.path.realpath, own):
+        return f"{wire_log} is one of the station's own files; choose another name, such as wire.jsonl"
+    return None
 
 
 def _check_places(mistakes: Mistakes, simulation: Simulation, station: Station) -> None:

@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from daqd.cli import arguments
+from daqd.errors import InputError
 
 
 def backup(
     station: arguments.Station,
     target: Annotated[
-        Path, typer.Argument(help="A new file, or a folder to put a dated one in.", show_default=False)
+        str, typer.Argument(help="A new file, or a folder to put a dated one in.", show_default=False)
     ],
 ) -> None:
     """Copy the database, check the copy, and print its path. Safe beside a running service."""
@@ -21,8 +22,11 @@ def backup(
     from daqd.store.backup import back_up
 
     database, _ = outline(station)
-    if target.is_dir():
-        target /= f"{database.stem}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
-    records = back_up(database, target)
-    print(f"{records} records copied and checked, {target.stat().st_size / 1e6:.1f} MB", file=sys.stderr)
-    print(target)
+    path = Path(target)
+    if path.is_dir():
+        path /= f"{database.stem}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
+    elif target.endswith("/"):  # which a Path forgets
+        raise InputError(f"{target}: there is no such folder")
+    records = back_up(database, path)
+    print(f"{records} records copied and checked, {path.stat().st_size / 1e6:.1f} MB", file=sys.stderr)
+    print(path)

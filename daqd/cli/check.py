@@ -42,7 +42,7 @@ def check(
     print()
     for finding in findings:
         print(f"{'ok    ' if finding.ok else 'FAILED'}  {finding.subject}: {finding.text}")
-    if failed := [finding.subject for finding in findings if not finding.ok]:
+    if failed := dict.fromkeys(finding.subject for finding in findings if not finding.ok):
         raise RunError(f"not working: {', '.join(failed)}")
 
 

@@ -1,12 +1,11 @@
 """`daqd convert`: a sensor's signal to temperature, and back."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from daqd.cli import table_options
+from daqd.cli import arguments, table_options
 from daqd.errors import InputError, RunError
 
 # This lets -38.8 through as a value. `convert` reports the options that really are unknown.
@@ -43,7 +42,6 @@ def convert(
 ) -> None:
     """Convert a sensor's readings to temperatures, or temperatures to readings."""
     from daqd.cli import conversions
-    from daqd.config.sensors import load_sensor
     from daqd.files.table import Table
 
     if unknown := [value for value in values or () if value.startswith("--")]:
@@ -53,9 +51,7 @@ def convert(
     if file is None and any(option is not None for option in (column, decimal, encoding, sheet, channel)):
         raise InputError("--column, --decimal, --encoding, --sheet and --channel need --file")
 
-    converter = conversions.converter(
-        load_sensor(sensor, partial(typer.echo, err=True)).scale, junction, stem
-    )
+    converter = conversions.converter(arguments.sensor(sensor).scale, junction, stem)
     if file is None:
         results = converter.of_values(values or [], unit, reverse=reverse)
     else:

@@ -75,9 +75,10 @@ def export(
     if from_us is not None and before_us is not None and from_us >= before_us:
         raise InputError("--from must be earlier than --to")
     its_database, channels = outline(station)
-    with open_for_reading(database or its_database) as connection:
+    database = database or arguments.database(station, its_database)
+    with open_for_reading(database) as connection:
         selection = Selection(
-            stretches(connection, station, database or its_database, run),
+            stretches(connection, station, database, run),
             from_us,
             before_us,
             _spans(Log(connection), channels, channel, readings),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from daqd.cli import table_options
+from daqd.cli import arguments, table_options
 from daqd.errors import InputError
 
 if TYPE_CHECKING:
@@ -128,7 +128,8 @@ def _stored(
         raise InputError(f"{path}: {problem}; {suggest(sensor or '', sensors)}")
     request = inheriting(request, mistakes.read(str(old["file"])) if "file" in old else old)
     model_for(request)
-    return from_database(database or database_path(path, station), sensor, sequence, run, revision), request
+    database = database or arguments.database(path, database_path(path, station))
+    return from_database(database, sensor, sequence, run, revision), request
 
 
 def _write(path: Path, text: str, force: bool, inputs: list[Path]) -> None:

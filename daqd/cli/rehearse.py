@@ -41,7 +41,7 @@ def rehearse(
     from daqd.cli.process import log_nothing_but_faults
     from daqd.simulation import rehearsal
 
-    file, database = arguments.load(station), database or station.with_name(f"{station.stem}.rehearsal.db")
+    file, database = arguments.load(station), database or arguments.rehearsal_database(station)
     for warning in file.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     log_nothing_but_faults()

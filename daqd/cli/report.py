@@ -40,7 +40,8 @@ def report(
     from daqd.config.station import outline
     from daqd.reports.archive import Source
 
-    source = Source(station, database or outline(station)[0], is_own=database is None, revision=revision)
+    path = database or arguments.database(station, outline(station)[0])
+    source = Source(station, path, is_own=database is None, revision=revision)
     if revision is not None and run is None:
         raise InputError("--revision needs --run")
     if output and (run is None or as_json):

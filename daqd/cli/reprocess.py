@@ -55,7 +55,7 @@ def reprocess(
         print(warning, file=sys.stderr)
     texts = {name: its for name, (its, _) in files.items()}
     corrections = Corrections(texts, _ohms("--rtpw", rtpw), _ohms("--resistor", resistor))
-    path = database or outline(station)[0]
+    path = database or arguments.database(station, outline(station)[0])
     with open_for_reading(path) as source, _target(path, dry_run) as target:
         simulated, parts = Log(source).simulated, stretches(source, station, path, run)
         cover = parts[0][0], parts[-1][1]

@@ -47,7 +47,9 @@ def sim(
     from daqd_drivers.clock import Clock
 
     duration_s, file = arguments.seconds(duration), arguments.load(station)
-    path, scale = output or station.with_name(f"{station.stem}.sim.toml"), speed or file.simulation.speed
+    path, scale = output or arguments.simulated_station(station), speed or file.simulation.speed
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; --output names the file to write")
     if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(SIMULATED_HEADER.encode()):
         raise InputError(
             f"{path}: was not written by daqd sim, so it will not be replaced; choose another --output"

@@ -2,12 +2,12 @@
 
 import math
 from decimal import Decimal
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from daqd.cli import arguments
 from daqd.errors import InputError
 
 MAX_ROWS = 1_000_000
@@ -29,12 +29,11 @@ def table(
     import numpy as np
 
     from daqd.cli import conversions
-    from daqd.config.sensors import load_sensor
     from daqd.scales.scale import usual_zero, worded
 
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
-    scale = load_sensor(sensor, partial(typer.echo, err=True)).scale
+    scale = arguments.sensor(sensor).scale
     low_k, high_k = (
         _exact(end_k if text is None else conversions.kelvins(text, option))
         for end_k, text, option in zip(scale.range_k, (start, stop), ("--from", "--to"), strict=True)

@@ -86,7 +86,10 @@ def parse(text: object, dimension: str) -> float:
         unit = spelling.sub(standard, unit)
     if unit not in units:
         found = f"has the unit {unit!r}" if unit else "has no unit"
-        raise ValueError(f"{text!r} {found}; a {dimension} takes {', '.join(units)}")
+        garbled = (
+            "" if re.sub("[°Ωº]", "", unit).isascii() else ". If that is garbled, save the file as UTF-8"
+        )
+        raise ValueError(f"{text!r} {found}; a {dimension} takes {', '.join(units)}{garbled}")
 
     value = number * units[unit]
     if dimension == "temperature":

@@ -4,6 +4,7 @@ import datetime
 import difflib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -94,8 +95,7 @@ class Mistakes:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
-            hint = "Text and quantities go in straight quotes; in a Windows path, write / for \\."
-            raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+            raise InputError(f"{path}: not valid TOML: {error}. {_hint(text, str(error))}") from None
         except (RecursionError, ValueError):
             raise InputError(f"{path}: not valid TOML: nested too deeply, or a number is too long") from None
 
@@ -154,6 +154,22 @@ class Mistakes:
     def _line(self, key: Key, message: str) -> str:
         dotted = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
         return ": ".join(filter(None, (str(self.path), dotted.removeprefix("."), message)))
+
+
+def _hint(text: str, complaint: str) -> str:
+    """The likeliest cause of the parser's complaint, from the character at which it stopped."""
+    place = re.search(r"at line (\d+), column (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    found = line[int(place[2]) - 1 :][:1] if place else ""
+    if line.startswith("```"):
+        return "Remove the lines of ```, which are no part of the file."
+    if not found.isascii() and unicodedata.category(found) in ("Zs", "Cf"):
+        return f"There is an invisible {unicodedata.name(found).lower()} there; type the line afresh."
+    if "twice" in complaint or "overwrite" in complaint:
+        return "A key or a table may be given only once."
+    if re.match(r"[^=]*= *[-+]?\d+,\d+ *(#|$)", line.rstrip()):
+        return "Write a decimal point, not a comma."
+    return "Text and quantities go in straight quotes; in a Windows path, write / for \\."
 
 
 def _respelled(table: Any, where: Key, meant: str | None) -> Any:

@@ -196,3 +196,26 @@ def test_a_thermometer_that_stands_elsewhere_is_no_reason_to_refuse(tmp_path):
 @pytest.mark.parametrize("path", sorted(CONFIG.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_is_valid_with_no_warning(path):
     assert load_station(path).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ('database =\u00a0"lab.db"', "an invisible no-break space"),
+        ('\u200bdatabase = "lab.db"', "an invisible zero width space"),
+        ("database = “lab.db”", "straight quotes"),
+        ("```", "Remove the lines of ```"),
+        ('name = "again"', "only once"),
+        ("[station]", "only once"),
+        ("time_scale = 1,5", "a decimal point, not a comma"),
+        ('wire_log = "lab.db"', "station.wire_log: "),
+    ],
+)
+def test_a_slip_of_typing_or_pasting_is_named(tmp_path, line, said):
+    [mistake] = mistakes(tmp_path, SOUND.replace('name = "lab"', f'name = "lab"\n{line}'))
+    assert said in mistake
+
+
+def test_a_unit_garbled_by_a_code_page_says_how_to_save_the_file(tmp_path):
+    [mistake] = mistakes(tmp_path, SOUND.replace("260 °C", "260 °C".encode("gbk").decode("cp1252")))
+    assert mistake.endswith("save the file as UTF-8")
