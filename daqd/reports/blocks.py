@@ -74,6 +74,8 @@ class Column:
     title: str
     cell: Callable[[Payload], Cell | str | None]
     tone: Tone = ""
+    suited: Callable[[Sequence[Payload]], "Column"] | None = None
+    """What takes its place for these records, if its unit depends on them."""
 
 
 def table(
@@ -81,7 +83,7 @@ def table(
 ) -> list[Block]:
     """A row for each record, without the columns that none of them fills. No records make no table."""
     head, filled = [], []
-    for column in columns:
+    for column in (each.suited(records) if each.suited else each for each in columns):
         cells = [column.cell(record) for record in records]
         if any(cells):
             head.append(Cell(column.title, "number" if column.tone == "number" else ""))

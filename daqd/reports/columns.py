@@ -1,6 +1,7 @@
 """The columns of tables of results. Each figure is rounded to the uncertainty of the result in its row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from daqd.records import Payload
@@ -21,8 +22,13 @@ def count(title: str, key: str) -> Column:
     return number(title, key, lambda value, _: f"{value:.10g}".replace("-", "−"))
 
 
-def celsius(title: str, key: str) -> Column:
-    return number(f"{title} / °C", key, lambda value, row: rounded(value, resolution_k(row)))
+def temperature(title: str, key: str) -> Column:
+    def suited(rows: Sequence[Payload]) -> Column:
+        unit = notation.unit_for(row[key] for row in rows if key in row)
+        head = f"{title.replace(notation.CELSIUS.symbol, unit.symbol)} / {unit.name}"
+        return number(head, key, lambda value, row: rounded(value + unit.offset, resolution_k(row)))
+
+    return replace(suited([]), suited=suited)
 
 
 def millikelvins(title: str, key: str, *, signed: bool = True) -> Column:

@@ -2,16 +2,38 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import NamedTuple
 
 from daqd.metrology import budget
 from daqd.metrology.budget import COVERAGE_FACTOR
 from daqd.metrology.rounding import significant, to_place, to_uncertainty
 from daqd.records import Payload
+from daqd.scales.scale import ZERO_CELSIUS_K
 
 _FINEST_K = 1e-5
 """Its second digit is the microkelvin, which is as far as the arithmetic is vouched for."""
 _THIN = "\N{NARROW NO-BREAK SPACE}"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_KELVIN_BELOW_C = -200.0
+
+
+class Unit(NamedTuple):
+    """Of temperature. `offset` takes degrees Celsius to it."""
+
+    symbol: str
+    name: str
+    offset: float
+
+    @property
+    def axis(self) -> str:
+        return f"{self.symbol} / {self.name}"
+
+
+CELSIUS, KELVIN = Unit("t₉₀", "°C", 0.0), Unit("T₉₀", "K", ZERO_CELSIUS_K)
+
+
+def unit_for(temperatures_c: Iterable[float]) -> Unit:
+    return KELVIN if any(t_c < _KELVIN_BELOW_C for t_c in temperatures_c) else CELSIUS
 
 
 def written(number: Decimal, *, signed: bool = False) -> str:
@@ -24,6 +46,13 @@ def written(number: Decimal, *, signed: bool = False) -> str:
 
 def rounded(value: float, uncertainty: float, power: int = 0, *, signed: bool = False) -> str:
     return written(to_uncertainty(value, uncertainty, power), signed=signed)
+
+
+def temperature(value_c: float, uncertainty_k: float | None = None) -> str:
+    """With its unit. One without an uncertainty is a nominal value."""
+    unit = unit_for([value_c])
+    value = value_c + unit.offset
+    return f"{rounded(value, uncertainty_k) if uncertainty_k else format(value, '.10g')} {unit.name}"
 
 
 def digits(value: float, count: int = 2, power: int = 0, *, signed: bool = False) -> str:

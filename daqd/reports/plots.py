@@ -22,13 +22,13 @@ def overview(channels: Sequence[Payload], plateaus: Sequence[Payload], duration_
     for each in plateaus:
         ends = np.array([each["start_s"], each["start_s"] + each["duration_s"]]) / unit_s
         axes.axvspan(*ends, color=SHADE, linewidth=0, zorder=0)
-    lines = []
+    lines, shown = [], notation.unit_for(t_c for each in channels for t_c in each["t90_c"]["mean"])
     for place, channel in enumerate(channels):
-        line = draw_trace(axes, channel["t90_c"], unit_s, COLOURS[place % len(COLOURS)])
+        line = draw_trace(axes, channel["t90_c"], unit_s, COLOURS[place % len(COLOURS)], -shown.offset)
         if sum(channel["t90_c"]["count"]) <= _SPARSE:
             line.set(linestyle="none", marker="osD^"[place // len(COLOURS) % 4], markersize=2.5)
         lines.append(line)
-    axes.set(xlabel=f"Time from the start of the run / {unit}", ylabel="t₉₀ / °C")
+    axes.set(xlabel=f"Time from the start of the run / {unit}", ylabel=shown.axis)
     names = [channel["channel"] for channel in channels]
     figure.legend(lines, names, loc="outside upper right", ncols=min(len(names), 6))
     return figure
@@ -40,10 +40,11 @@ def plateau(found: Payload, duration_s: float) -> Figure:
     trace, value_c = found["approach"]["t90_c"], found["value_c"]
     ends = np.array([found["start_s"], found["start_s"] + found["duration_s"]]) / unit_s
     whole.axvspan(*ends, color=SHADE, linewidth=0, zorder=0)
-    draw_trace(whole, trace, unit_s)
+    shown = notation.unit_for([value_c])
+    draw_trace(whole, trace, unit_s, zero=-shown.offset)
     if supercool_k := found.get("supercool_k"):
-        mark_supercool(whole, float(ends[0] + 0.12 * np.ptp(ends)), value_c, supercool_k)
-    whole.set(xlabel=f"Time / {unit}", ylabel="t₉₀ / °C", title="The curve")
+        mark_supercool(whole, float(ends[0] + 0.12 * np.ptp(ends)), value_c + shown.offset, supercool_k)
+    whole.set(xlabel=f"Time / {unit}", ylabel=shown.axis, title="The curve")
     draw_zoom(zoom, found["zoom_c"], unit_s, value_c, {v["method"]: v["value_c"] for v in found["values"]})
     zoom.set(xlabel=f"Time / {unit}", title="The plateau")
     figure.legend(loc="outside lower right", ncols=4)
@@ -69,13 +70,21 @@ def draw_zoom(axes: Axes, trace: Payload, unit_s: float, value_c: float, values_
     reach_k = max(high_c - low_c, noise_k, 1e-5)
     levels_c = [low_c, high_c, value_c, *values_c.values()]
     places = 3 if reach_k < 0.01 else 1
-    zero_c = round(value_c, places)
+    zero_c, label = _near(value_c, places)
     draw_trace(axes, trace, unit_s, zero=zero_c, scale=1e3)
     for place, (method, level_c) in enumerate(values_c.items()):
         colour, dashes = COLOURS[1 + place], DASHES[place % len(DASHES)]
         axes.axhline((level_c - zero_c) * 1e3, color=colour, linestyle=dashes, label=method)
     axes.set_ylim((min(levels_c) - reach_k - zero_c) * 1e3, (max(levels_c) + reach_k - zero_c) * 1e3)
-    axes.set_ylabel(f"(t₉₀ {'+' if zero_c < 0 else '−'} {notation.decimals(abs(zero_c), places)} °C) / mK")
+    axes.set_ylabel(label)
+
+
+def _near(value_c: float, places: int) -> tuple[float, str]:
+    """A round temperature, in °C, and the label of an axis that counts millikelvins from it."""
+    shown = notation.unit_for([value_c])
+    zero = round(value_c + shown.offset, places)
+    less = f"{'+' if zero < 0 else '−'} {notation.decimals(abs(zero), places)} {shown.name}"
+    return zero - shown.offset, f"({shown.symbol} {less}) / mK"
 
 
 def joined_plateaus(plateaus: Sequence[Payload], duration_s: float) -> Figure:
@@ -90,13 +99,13 @@ def joined_plateaus(plateaus: Sequence[Payload], duration_s: float) -> Figure:
 
 def inverse_fraction(analysis: Payload) -> Figure:
     figure, (axes,) = sheet(1, 1, 2.0)
-    x, zero_c = np.array(analysis["inverse_fraction"]), round(analysis["liquidus_c"], 3)
+    x, (zero_c, label) = np.array(analysis["inverse_fraction"]), _near(analysis["liquidus_c"], 3)
     y_mk, ends = (np.array(analysis["t90_c"]) - zero_c) * 1e3, np.array([0.0, x.max()])
     line_mk = (analysis["pure_c"] - zero_c + analysis["slope_k"] * ends) * 1e3
     axes.axvspan(1 / 0.95, 2, color=SHADE, linewidth=0, zorder=0, label="fitted")
     axes.plot(x, y_mk, "o", markersize=1.8, label="readings")
     axes.plot(ends, line_mk, color=COLOURS[1], label="line")
-    axes.set(xlabel="1/F", ylabel=f"(t₉₀ − {notation.decimals(zero_c, 3)} °C) / mK", xlim=(0, None))
+    axes.set(xlabel="1/F", ylabel=label, xlim=(0, None))
     figure.legend(loc="outside upper right", ncols=3)
     return figure
 
@@ -153,15 +162,17 @@ def rtpw_history(history: Sequence[Payload]) -> Figure:
 
 def calibration(points: Sequence[Payload], *, with_errors: bool) -> Figure:
     figure, panels = sheet(1 + with_errors, 2 if with_errors else 1, 1.5)
+    shown = notation.unit_for(each["reference_c"] for each in points)
+    points = [each | {"x": each["reference_c"] + shown.offset} for each in points]
+    for axes in panels:
+        axes.set_xlabel(shown.axis)
     _differences(panels[-1], [each for each in points if "residual_k" in each], "residual_k", "Residual")
     if with_errors:
         _differences(panels[0], [each | {"role": "fitted"} for each in points], "error_k", "Error")
-        limits = sorted(
-            (each["reference_c"], each["tolerance_k"]) for each in points if "tolerance_k" in each
-        )
+        limits = sorted((each["x"], each["tolerance_k"]) for each in points if "tolerance_k" in each)
         for scale in (1e3, -1e3) if limits else ():
-            t_c, limit_k = np.array(limits).T
-            panels[0].plot(t_c, scale * limit_k, "--", marker="_", color=ALARM, linewidth=0.8)
+            x, limit_k = np.array(limits).T
+            panels[0].plot(x, scale * limit_k, "--", marker="_", color=ALARM, linewidth=0.8)
     return figure
 
 
@@ -170,7 +181,7 @@ def _differences(axes: Axes, points: Sequence[Payload], key: str, name: str) -> 
     groups: dict[tuple[str, bool], list[tuple[float, float, float]]] = {}
     for point in points:
         marker = {"up": "^", "down": "v"}.get(point.get("direction", ""), "o")
-        values = point["reference_c"], point[key] * 1e3, point.get("expanded_u_k", 0.0) * 1e3
+        values = point["x"], point[key] * 1e3, point.get("expanded_u_k", 0.0) * 1e3
         groups.setdefault((marker, point["role"] in ("check", "unused")), []).append(values)
     for (marker, hollow), group in groups.items():
         colour, (x, y, bars) = COLOURS[marker == "v"], np.array(group).T
@@ -178,4 +189,4 @@ def _differences(axes: Axes, points: Sequence[Payload], key: str, name: str) -> 
         axes.errorbar(x, y, bars, fmt=marker, color=colour, markerfacecolor=face, linewidth=0.7, markersize=4)
     axes.margins(0.06, 0.12)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.set(xlabel="t₉₀ / °C", ylabel=f"{name} / mK")
+    axes.set_ylabel(f"{name} / mK")

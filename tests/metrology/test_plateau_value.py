@@ -51,3 +51,9 @@ def test_the_histogram_peaks_where_the_melt_lingered():
 def test_the_last_straight_part_is_taken_to_the_end_of_melting():
     offset_k = 1e-3 * PART - (0.4 - PART).clip(0) ** 2 + (PART - 0.9).clip(0) ** 2
     assert plateau_value.last_straight_part(curve(offset_k)) == pytest.approx(ZINC_C + 1e-3, abs=1e-9)
+
+
+def test_a_plateau_that_ends_with_a_fifth_liquid_hardly_moves_the_line_at_the_liquidus():
+    time_s = np.linspace(0, 800, 400)
+    freeze = plateau_value.Curve(time_s, 100 - 1e-3 / (1 - time_s / 1000), np.ones(400), 0.0, 800.1)
+    assert plateau_value.inverse_fraction_line(freeze, 0.0) == pytest.approx(100 - 1e-3, abs=2e-5)

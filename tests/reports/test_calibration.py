@@ -3,7 +3,9 @@
 import json
 import re
 import shlex
+import shutil
 import types
+from pathlib import Path
 
 import pytest
 
@@ -121,3 +123,16 @@ def test_each_other_kind_of_result_has_a_table(run, kind, content, cells):
 def test_a_reference_of_which_nothing_was_stated_is_not_shown_as_zero(run):
     assert ["reference", "0"] not in [row[:2] for row in run.page.rows]
     assert re.search("Not stated, in any of these: [^.]*reference, ", run.page.text)
+
+
+def test_a_cryostat_is_reported_in_kelvins(tmp_path):
+    path = shutil.copytree(Path(__file__).parents[2] / "config", tmp_path / "config") / "cryostat.toml"
+    printed("rehearse", path, "--sequence", "compare")
+    document = reported(path, "--database", path.with_suffix(".rehearsal.db"), "--run", 1)
+    shown = Page(page(document))
+    column = (head := next(row for row in shown.rows if "Reference / K" in row)).index("Reference / K")
+    rows = shown.rows[shown.rows.index(head) + 1 :][:4]
+    assert [float(row[column]) for row in rows] == pytest.approx([5, 8, 13, 20], abs=2e-3)
+    assert shown.row("5 K point", "20 K point")
+    assert not any("°C" in drawing for drawing in shown.within["svg"])
+    assert any("T₉₀ / K" in drawing for drawing in shown.within["svg"])

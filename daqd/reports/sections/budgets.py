@@ -69,6 +69,6 @@ def _table(sensor: str, results: Sequence[Payload]) -> Table:
 
 
 def _title(result: Payload) -> str:
-    where = f"{result['nominal_c']:g} °C" if "nominal_c" in result else notation.point(result)
+    where = notation.temperature(result["nominal_c"]) if "nominal_c" in result else notation.point(result)
     what = result.get("plateau", "unknown").replace("unknown", result["kind"])
     return f"{where} {notation.words(what).replace('calibration ', '')}".strip()

@@ -47,7 +47,7 @@ def _points(rows: list[Payload]) -> list[Block]:
         [
             columns.POINT,
             columns.text("Going", "direction"),
-            columns.celsius("Reference", "reference_c"),
+            columns.temperature("Reference", "reference_c"),
             *columns.SIGNALS,
             Column(
                 "W",

@@ -35,7 +35,7 @@ _OTHERS: dict[str, tuple[str, *tuple[Column, ...]]] = {
         "Immersion profile",
         columns.SENSOR,
         columns.digits("Depth / cm", "depth_m", 3, 2),
-        columns.celsius("t₉₀", "t90_c"),
+        columns.temperature("t₉₀", "t90_c"),
         columns.millikelvins("From the deepest", "from_deepest_k"),
     ),
     "immersion": (
@@ -43,7 +43,7 @@ _OTHERS: dict[str, tuple[str, *tuple[Column, ...]]] = {
         columns.SENSOR,
         columns.digits("Slope / (mK/m)", "slope_k_per_m", 2, 3),
         columns.digits("Of the head / (mK/m)", "head_k_per_m", 2, 3),
-        columns.celsius("Fully immersed", "true_c"),
+        columns.temperature("Fully immersed", "true_c"),
         columns.digits("Characteristic length / cm", "length_m", 2, 2),
     ),
     "response": (

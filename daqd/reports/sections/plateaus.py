@@ -4,7 +4,7 @@ from daqd.metrology.budget import is_budget_key
 from daqd.records import Payload
 from daqd.reports import columns, notation, plots
 from daqd.reports.blocks import Block, Column, Heading, Section, Text, table
-from daqd.reports.notation import resolution_k, rounded
+from daqd.reports.notation import resolution_k, rounded, temperature
 from daqd.reports.sections.context import Report, batches
 
 
@@ -16,7 +16,7 @@ def plateaus(report: Report) -> Section:
             columns.SENSOR,
             Column("Kind", lambda row: _kind(row) + "‡" * (not row["ended"])),
             columns.number("Length / min", "duration_s", lambda value, _: notation.decimals(value / 60, 0)),
-            columns.celsius("t₉₀", "value_c"),
+            columns.temperature("t₉₀", "value_c"),
             columns.EXPANDED,
             columns.digits("Supercool / K", "supercool_k", 3),
             columns.number("Slope / (mK/h)", "slope_k_per_s", _slope),
@@ -35,8 +35,8 @@ def plateaus(report: Report) -> Section:
         [
             columns.SENSOR,
             columns.POINT,
-            columns.celsius("Before", "before_c"),
-            columns.celsius("After", "after_c"),
+            columns.temperature("Before", "before_c"),
+            columns.temperature("After", "after_c"),
             columns.millikelvins("Change", "change_k"),
             columns.EXPANDED,
             columns.verdict("Verdict", "agrees", "agrees", "DISAGREES"),
@@ -88,8 +88,9 @@ def _one(report: Report, plateau: Payload) -> list[Block]:
         ]
         note = f"Less {' and '.join(terms)}, the" if terms else "With no correction for head or pressure, the"
         note += (
-            f" {plateau['method']} is {rounded(plateau['corrected_c'], resolution)} °C, which is "
-            f"{rounded(plateau['deviation_k'], resolution, 3, signed=True)} mK from {plateau['point_c']} °C. "
+            f" {plateau['method']} is {temperature(plateau['corrected_c'], resolution)}, which is "
+            f"{rounded(plateau['deviation_k'], resolution, 3, signed=True)} mK "
+            f"from {temperature(plateau['point_c'])}. "
         )
     if plateau["plateau"] == "freeze" and "inverse_fraction" not in plateau:
         note += "There is no plot against 1/F: that takes a freeze followed from nucleation into its run-off."
@@ -99,7 +100,7 @@ def _one(report: Report, plateau: Payload) -> list[Block]:
             Column(
                 "Method", lambda row: row["method"] + " (preferred)" * (row["method"] == plateau["method"])
             ),
-            columns.celsius("t₉₀", "value_c"),
+            columns.temperature("t₉₀", "value_c"),
             columns.millikelvins("From the preferred", "difference_k"),
             Column("Worked out", lambda row: "during the run" if row["recorded"] else "for this report"),
         ],
@@ -107,12 +108,12 @@ def _one(report: Report, plateau: Payload) -> list[Block]:
         note,
     )
     if analysis := plateau.get("inverse_fraction"):
-        liquidus, pure = (rounded(analysis[key], resolution) for key in ("liquidus_c", "pure_c"))
+        liquidus, pure = (temperature(analysis[key], resolution) for key in ("liquidus_c", "pure_c"))
         caption = (
             "Against 1/F, the liquid fraction F being taken to fall evenly from nucleation to the run-off. "
-            f"The line, fitted for this report, gives {liquidus} °C at F = 1. Its slope is "
+            f"The line, fitted for this report, gives {liquidus} at F = 1. Its slope is "
             f"{rounded(analysis['slope_k'], resolution, 3, signed=True)} mK, so if the impurities stay in "
-            f"the liquid, the pure metal would read {pure} °C."
+            f"the liquid, the pure metal would read {pure}."
         )
         blocks.append(report.figure(plots.inverse_fraction(analysis), caption, [analysis]))
     return blocks

@@ -110,7 +110,7 @@ def overview(report: Report) -> Section:
             columns.text("Label", "label"),
             columns.POINT,
             columns.count("n", "count"),
-            columns.celsius("t₉₀", "t90_c"),
+            columns.temperature("t₉₀", "t90_c"),
             columns.EXPANDED,
             *columns.SIGNALS,
             columns.millikelvins("Deviation", "deviation_k"),
