@@ -18,7 +18,7 @@ from daqd.config import quantities
 from daqd.config.sensors import SENSOR_TYPES, Sensor, read_sensor
 from daqd.config.tables import Mistakes, suggest
 from daqd.errors import InputError
-from daqd.scales.scale import Unit
+from daqd.scales.scale import EXTRAPOLATED, Unit
 
 _OPTIONS = {
     "degree": "--degree",
@@ -118,6 +118,7 @@ def calibrate(points: Points, request: Request) -> Calibration:
     stated = {row.point.u_k is not None for row in outcome.rows if row.role == "fitted"}
     if len(stated) > 1 and any(fit.degrees_of_freedom and fit.birge_ratio is None for fit in outcome.fits):
         outcome.notes.append("Some points state no uncertainty, so all have the same weight.")
+    outcome.notes += _doubts([row.point for row in outcome.rows if row.role in ("fitted", "water")])
     if unit == "ohm" and sensor.current is None:
         outcome.notes.append("The current at which this holds is not known; --current states it.")
     calibration = Calibration(points.source, keys, sensor, outcome)
@@ -126,6 +127,15 @@ def calibrate(points: Points, request: Request) -> Calibration:
             f"Points with no residual lie beyond what this sensor converts; there are {lost}."
         )
     return calibration
+
+
+def _doubts(points: list[Point]) -> list[str]:
+    """An extrapolated reading doubts only the old calibration, which has no part in the new one."""
+    doubted = {each.where: set(each.flags.split(",")) - {"", EXTRAPOLATED} for each in points}
+    if not (flags := sorted(set().union(*doubted.values()))):
+        return []
+    where = ", ".join(where for where, its in doubted.items() if its)
+    return [f"The fit rests on points that are flagged {', '.join(flags)}: {where}."]
 
 
 def _measured(points: Points, keys: dict[str, Any]) -> list[Point]:

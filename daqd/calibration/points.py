@@ -43,6 +43,7 @@ class Point:
     """The parts of `u_k`, where they are known."""
     resistor: tuple[str, float] | None = None
     """The standard that it was measured against, and the value that this was taken to have."""
+    flags: str = ""
 
     @property
     def components(self) -> Budget:
@@ -163,6 +164,7 @@ def _stored(source: str, where: str, content: dict[str, Any], key: str) -> Point
         bool(content.get("redundant")),
         budget_of(content),
         (content["resistor"], content["resistor_ohm"]) if "resistor" in content else None,
+        content.get("flags", ""),
     )
 
 

@@ -72,8 +72,20 @@ def calibrate(points: Sequence[Point], request: Request) -> Outcome:
             f"Rtpw moved by {1e3 * (waters_k[-1] - waters_k[0]):+.3f} mK from the first water point used "
             f"to the last, and ranged over {1e3 * (max(waters_k) - min(waters_k)):.3f} mK."
         )
+    outcome.notes += _first_change(rows, scale)
     outcome.verdicts = _acceptance(rows, scale)
     return outcome
+
+
+def _first_change(rows: Sequence[Row], scale: Its90) -> list[str]:
+    """No W uses the water point before the first other point, but only it can show what that one did."""
+    roles = [row.role for row in rows]
+    first = roles.index("fitted")
+    before = next((row for row in reversed(rows[:first]) if row.w is None), None)
+    if before is None or before.role != "unused" or (water := rows[first].water) is None:
+        return []
+    was_k, now_k = (scale.t90_k(row.signal) - row.point.t90_k for row in (before, rows[water]))
+    return [f"Across the first fitted point, Rtpw changed by {1e3 * (now_k - was_k):+.3f} mK."]
 
 
 def _through_water(response: dict[str, Array], rows: Sequence[Row], scale: Its90) -> dict[str, Array]:

@@ -227,10 +227,18 @@ def test_stored_points_take_the_water_point_that_follows_or_else_the_one_before(
     assert [each["role"] for each in found["points"]] == roles
     assert found["points"][4]["residual_mk"] == pytest.approx(0.7, abs=0.005)
     assert "Rtpw moved by -1.003 mK" in found["notes"][0]
+    assert "Across the first fitted point, Rtpw changed by -4.012 mK." in found["notes"]
     assert "Sn is missing" in daqd("fit station.toml --sensor sprt --run 1 --subrange 8")[2]
     assert "did you mean zinc" in daqd("fit station.toml --sensor sprt --sequence zink")[2]
     assert "measured at 0 mA" in daqd("fit station.toml --sensor sprt --current 1mA")[2]
     assert "resistances" in daqd("fit station.toml --sensor sprt --type thermocouple --kind S")[2]
+
+
+def test_a_fit_says_which_of_its_points_were_flagged(daqd):
+    store([*SEQUENCE[:-2], SEQUENCE[-2] | {"flags": "extrapolated"}, SEQUENCE[-1] | {"flags": "unsteady"}])
+    notes = daqd("fit station.toml --sensor sprt --json")[1]["notes"]
+    (note,) = (each for each in notes if "flagged" in each)
+    assert ("flagged unsteady: record" in note, note.count("record")) == (True, 1)
 
 
 def test_simulated_points_mark_the_report_the_file_and_its_later_use(daqd):
