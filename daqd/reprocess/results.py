@@ -180,6 +180,11 @@ def _check(side: Side, parts: list[str], content: Payload) -> Payload:
     return found | budgets.difference_budget(before, after)
 
 
+def _reproduced(side: Side, parts: list[str], content: Payload) -> Payload:
+    found = _check(side, parts, content)
+    return found | {"t90_c": found["after_c"]}
+
+
 def _annealing(side: Side, parts: list[str], content: Payload) -> Payload:
     return {"rtpw_ohm": side.earlier["rtpw", parts[-1]]["rtpw_ohm"]}
 
@@ -226,6 +231,7 @@ _KINDS: dict[str, Callable[[Side, list[str], Payload], Payload]] = {
     "calibration_point": _calibration_point,
     "rtpw": _rtpw,
     "check": _check,
+    "reproduced": _reproduced,
     "annealing": _annealing,
     "comparison": _comparison,
     "plateau": _temperatures,

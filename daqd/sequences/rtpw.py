@@ -21,7 +21,15 @@ class RtpwHistory:
             message = (
                 f"Rtpw is {result['rtpw_ohm']:.7f} ohm, as measured at {result['time']}, and not its file's"
             )
-            lab.journal.event("info", "rtpw_in_use", sensor, message)
+            resistor = lab.station.resistors.get(result.get("resistor", ""))
+            if resistor and resistor.value != result["resistor_ohm"]:
+                message += (
+                    f"; {result['resistor']} was then taken to be {result['resistor_ohm']!r} ohm, so unless"
+                    " it has really changed, every W is out by as much until Rtpw is measured again"
+                )
+                lab.journal.event("warning", "rtpw_in_use", sensor, message)
+            else:
+                lab.journal.event("info", "rtpw_in_use", sensor, message)
 
     def identity(self, sensor: str) -> Payload:
         """What must be the same for a result to be this thermometer's, under this calibration."""

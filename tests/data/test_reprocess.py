@@ -107,6 +107,8 @@ def test_results_at_a_fixed_point_move_as_they_should_too(record):
         'count = 3, u_cell = "0.1 mK", offset = "2 K"',
         'step = "wait_plateau_end", channel = "y", timeout = "12 h"',
         'step = "place", channel = "x", furnace = "furnace"',
+        'step = "repeat_until", channel = "x", within = "50 K", '
+        'steps = [{ step = "measure", channel = "x", count = 3, suspect = true }]',
         'step = "immersion", channel = "x", depths = ["4 cm", "6 cm", "8 cm"], count = 3, '
         'stability = { window = "15 min", slope = "5 mK/min" }',
     )
@@ -120,6 +122,7 @@ def test_results_at_a_fixed_point_move_as_they_should_too(record):
         record.reprocess("--resistor", "rs=25.0002 ohm", "--database", record.folder / ohm)
         found.append(record.rows("--records", "results", "--revision", 1, "--database", record.folder / ohm))
     assert {"check", "plateau", "calibration_point", "immersion_point"} <= {row["kind"] for row in found[0]}
+    assert "u_k" in next(row for row in found[0] if row["kind"] == "reproduced")
     # The correction is 0.85 mK.
     assert_alike(found[0], unmarked(found[1]), 1e-5, of_u=1e-3)
 

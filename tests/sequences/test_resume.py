@@ -235,3 +235,19 @@ def test_an_rtpw_that_was_put_into_use_outlives_a_restart_but_not_a_new_certific
 
     laboratory, found = in_laboratory(file, tmp_path, story)
     assert found == [laboratory.stored(Result, kind="rtpw")[0]["rtpw_ohm"], 25.5444]
+
+
+def test_an_rtpw_in_use_is_doubted_once_its_resistor_has_another_value(tmp_path):
+    parts = HEAD + BRIDGE + sprt("x") + on_bridge("x", FULL_CYCLE)
+    parts += sequence('step = "water_triple_point", channels = "x", count = 3, use = true')
+    file, edited = station(tmp_path, parts), station(tmp_path, parts.replace("25.000123", "25.0002"))
+
+    async def story(laboratory):
+        await laboratory.live("s")
+        for each in (file, edited):
+            async with rehearsing(each, laboratory.bench.transport, laboratory.database):
+                pass
+
+    same, other = in_laboratory(file, tmp_path, story)[0].stored(Event, kind="rtpw_in_use")
+    assert (same["level"], other["level"]) == ("info", "warning")
+    assert "rs was then taken to be 25.000123 ohm" in other["message"]

@@ -46,6 +46,12 @@ _OTHERS: dict[str, tuple[str, *tuple[Column, ...]]] = {
         columns.temperature("Fully immersed", "true_c"),
         columns.digits("Characteristic length / cm", "length_m", 2, 2),
     ),
+    "reproduced": (
+        "Repeated until it reproduced",
+        columns.SENSOR,
+        columns.count("Rounds", "rounds"),
+        columns.millikelvins("Last change", "change_k"),
+    ),
     "response": (
         "Response to a step",
         columns.SENSOR,

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from daqd.acquire.budgets import difference_budget
 from daqd.config.quantities import Difference, Positive
 from daqd.config.tables import ChannelName
 from daqd.sequences.run import Run
@@ -106,6 +107,7 @@ class RepeatUntil(Loop):
     def _conclude(self, run: Run, earlier: Output, last: Output, rounds: int) -> Output:
         content = {key: last[key] for key in ("channel", "sensor", "t90_c")}
         content |= {"rounds": rounds, "change_k": last["t90_c"] - earlier["t90_c"]}
+        content |= difference_budget(earlier, last)
         return run.once(
             lambda: run.result("reproduced", f"{earlier['readings']} {last['readings']}", content)
         )
