@@ -134,6 +134,8 @@ def _stored(
 
 def _write(path: Path, text: str, force: bool, inputs: list[Path]) -> None:
     try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder; --output names the file to write")
         if path.exists() and any(path.samefile(each) for each in inputs):
             raise InputError(f"{path}: is what the fit was made from; choose another --output")
         if force and path.is_file():

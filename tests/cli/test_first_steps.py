@@ -57,6 +57,12 @@ def test_a_slip_is_named_and_leaves_no_file(command, said, rehearsed):
     assert set(rehearsed.iterdir()) == before
 
 
+def test_a_fit_is_not_written_to_a_folder(tmp_path):
+    (tmp_path / "points.csv").write_text("t (C),R (ohm)\n0,100\n100,138.5\n200,175.86\n")
+    done = daqd("fit", "points.csv", "--type", "cvd", "--output", ".", "--force", cwd=tmp_path)
+    assert (done.returncode, "is a folder" in done.stderr) == (2, True)
+
+
 def test_the_data_of_a_simulation_are_pointed_to(tmp_path):
     init(tmp_path / "lab.toml")
     (tmp_path / "lab.sim.toml").touch()
