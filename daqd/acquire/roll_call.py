@@ -81,7 +81,7 @@ def _advice(setup: InstrumentSetup, error: InstrumentError) -> str:
 
 async def _attempt(lab: Lab, subject: str, needs: set[str], read: Callable[[], Awaitable[str]]) -> Finding:
     if missing := sorted(name for name in needs if not lab.instruments[name].connected):
-        return Finding(subject, False, f"not read, for want of {', '.join(missing)}")
+        return Finding(subject, False, f"not read, with no connection to {', '.join(missing)}")
     try:
         return Finding(subject, True, await read())
     except InstrumentError as error:

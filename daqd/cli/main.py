@@ -1,5 +1,7 @@
 """The `daqd` command."""
 
+import errno
+import io
 import os
 import sys
 from typing import Annotated
@@ -30,6 +32,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # rich's help shows flags as though they took a value
 )
 
 
@@ -50,26 +53,36 @@ def _options(
     pass
 
 
-for command in (demo, init, scan, check, rehearse, sim, run, watch):
-    app.command()(command)
-app.command(context_settings=NEGATIVE_NUMBERS)(ctl)
-app.command()(report)
-app.command()(export)
-app.command()(reprocess)
-app.command()(backup)
-app.command(context_settings=NEGATIVE_NUMBERS)(convert)
-app.command()(table)
-app.command()(fit)
-app.command(context_settings=NEGATIVE_NUMBERS)(rescale)
-app.command()(analyze)
+_OF_A_STATION = (demo, init, scan, check, rehearse, sim, run, watch, ctl, report, export, reprocess, backup)
+for command in (*_OF_A_STATION, convert, table, fit, rescale, analyze):
+    app.command(
+        short_help=(command.__doc__ or "").partition("\n")[0],  # or it is cut to fit one line
+        context_settings=NEGATIVE_NUMBERS if command in (ctl, convert, rescale) else None,
+    )(command)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
-        # The reader has had enough, as `head` does. Without this, Python complains again while exiting.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()  # the reader has had enough, as `head` does
+    except OSError as error:
+        if not error.filename and error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        print(f"{error.filename or 'the output is incomplete'}: {error.strerror}", file=sys.stderr)
+        if not error.filename:
+            _discard_output()
+        sys.exit(2 if error.filename else 1)
+
+
+def _discard_output() -> None:
+    """Without this, Python complains again while exiting."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

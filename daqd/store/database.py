@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import os
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,6 +49,11 @@ def _explained(path: Path) -> Iterator[None]:
     except OSError as error:
         kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
         raise kind(f"{path}: cannot be used as a database: {error.strerror}") from None
+
+
+def _refuse_folder(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name the database's file")
 
 
 def _code(error: BaseException | None) -> int:
@@ -98,9 +104,13 @@ def open_for_reading(path: Path) -> Iterator[Connection]:
     """Safe beside a running service."""
     if not path.exists():
         raise InputError(f"{path}: there is no such database; has this station been run?")
+    _refuse_folder(path)
+    # In a read-only folder SQLite can read only beside a live log, or on the promise of no change.
+    at_rest = not os.access(path.resolve().parent, os.W_OK) and not Path(f"{path.resolve()}-wal").exists()
+    changed_ns = path.stat().st_mtime_ns
     with contextlib.ExitStack() as stack:
         with _explained(path):
-            connection = stack.enter_context(_engine(path, "ro").connect())
+            connection = stack.enter_context(_engine(path, "ro&immutable=1" if at_rest else "ro").connect())
             with connection.begin():
                 revision = _revision(path, connection)
         if revision != schema.REVISION:
@@ -111,6 +121,10 @@ def open_for_reading(path: Path) -> Iterator[Connection]:
             yield connection
         except DBAPIError as error:
             raise InputError(f"{path}: cannot be read, and may be damaged: {error.orig}") from None
+        if at_rest and path.stat().st_mtime_ns != changed_ns:
+            raise RunError(
+                f"{path}: was written to while it was being read; discard the output, and ask again"
+            )
 
 
 def copy_into(path: Path, empty: Path) -> None:
@@ -143,6 +157,7 @@ def discard_simulated(path: Path) -> None:
     """Delete the database if there is one, but only if what it holds is simulated."""
     if not path.exists():
         return
+    _refuse_folder(path)
     with locked(path), _explained(path):
         with _engine(path, "ro").connect() as connection:
             real = select(schema.station).where(~schema.station.c.simulated)
@@ -157,6 +172,7 @@ def discard_simulated(path: Path) -> None:
 @contextlib.contextmanager
 def open_for_writing(path: Path, *, durable: bool = True) -> Iterator[Connection]:
     """The one connection that writes, to a file that is made or migrated as needed."""
+    _refuse_folder(path)
     with contextlib.ExitStack() as stack:
         with _explained(path):
             stack.enter_context(locked(path))

@@ -1,3 +1,6 @@
+import os
+import subprocess
+
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -7,7 +10,7 @@ from sqlalchemy import NullPool, create_engine
 from daqd.errors import InputError, RunError
 from daqd.store import database, schema
 from daqd.store.backup import back_up
-from harness import daqd, write_station
+from harness import DAQD, daqd, write_station
 from storing import column, log_ids, reading, rows, tamper, with_store
 
 
@@ -108,3 +111,24 @@ def test_the_command_puts_a_dated_copy_in_a_folder(path, tmp_path):
     assert done.stdout == f"{copy}\n"
     assert copy.match("lab-????????T??????Z.db")
     assert log_ids(copy) == log_ids(path)
+
+
+def test_it_is_read_in_a_folder_that_cannot_be_written(path, tmp_path):
+    export = [DAQD, "export", write_station(tmp_path, '[station]\nname = "lab"')]
+    as_a_user = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] * (os.geteuid() == 0)
+    tmp_path.chmod(0o555)
+    done = subprocess.run([*as_a_user, *export], capture_output=True, text=True)
+    tmp_path.chmod(0o755)
+    assert (done.returncode, len(done.stdout.splitlines())) == (0, 301), done.stderr
+
+
+def test_a_reader_who_could_take_no_lock_is_told_of_a_change(path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    with pytest.raises(RunError, match="written to while"), database.open_for_reading(path):
+        with_store(path, 1)
+
+
+@pytest.mark.parametrize("opening", [database.open_for_reading, database.open_for_writing])
+def test_a_folder_is_not_a_database(opening, tmp_path):
+    with pytest.raises(InputError, match="is a folder"), opening(tmp_path):
+        pass

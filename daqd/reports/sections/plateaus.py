@@ -62,6 +62,11 @@ def _slope(k_per_s: float, plateau: Payload) -> str:
     return rounded(3600 * k_per_s, resolution_k(plateau) / hours, 3, signed=True)
 
 
+def _between_methods(difference_k: float, plateau: Payload) -> str:
+    """What is stated is the same for every method, so only the noise limits this."""
+    return rounded(difference_k, plateau.get("u_noise_k") or resolution_k(plateau), 3, signed=True)
+
+
 def _kind(plateau: Payload) -> str:
     return f"{notation.point(plateau)} {plateau['plateau'].replace('unknown', 'plateau')}".strip()
 
@@ -101,7 +106,7 @@ def _one(report: Report, plateau: Payload) -> list[Block]:
                 "Method", lambda row: row["method"] + " (preferred)" * (row["method"] == plateau["method"])
             ),
             columns.temperature("t₉₀", "value_c"),
-            columns.millikelvins("From the preferred", "difference_k"),
+            columns.number("From the preferred / mK", "difference_k", _between_methods),
             Column("Worked out", lambda row: "during the run" if row["recorded"] else "for this report"),
         ],
         rows,
