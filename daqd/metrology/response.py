@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from daqd.metrology.budget import COVERAGE_FACTOR
+
 _ONSET = 0.01
 
 
@@ -40,3 +42,13 @@ def response(times_s: Sequence[float], t_c: Sequence[float], start_c: float, end
         for part in (0.5, math.exp(-1), 0.1)
     )
     return Response(*(time_s - onset_s for time_s in crossings))
+
+
+def response_budget(times: Response, interval_s: float, noise_k: float, step_k: float) -> dict[str, float]:
+    """The plunge lies between two readings. Noise counts most at 90 %, where the rise is slowest."""
+    time_constant_s = (times.t90_s - times.t63_s) / (math.log(10) - 1)
+    parts = {
+        "u_onset_s": interval_s / math.sqrt(12),
+        "u_noise_s": time_constant_s * noise_k / abs(step_k / 10),
+    }
+    return parts | {"expanded_u_s": COVERAGE_FACTOR * math.hypot(*parts.values())}

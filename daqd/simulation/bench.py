@@ -45,13 +45,16 @@ class Bench:
         self.clock, self.world = clock, World()
         self.furnaces = {name: self._furnace(name) for name in (*self._controllers, *self._sim.furnaces)}
         self.cells = {name: self._cell(table) for name, table in self._sim.cells.items()}
-        places = [
-            step for each in file.sequences.values() for step in each.leaves() if isinstance(step, Place)
+        by_sequence = [
+            [step for step in each.leaves() if isinstance(step, Place)] for each in file.sequences.values()
         ]
-        moved = {step.channel for step in places if step.ask}
+        places = [step for its in by_sequence for step in its]
+        # A thermometer starts where a sequence takes it to be without asking, or else in the room.
+        firsts = [{step.channel: step for step in reversed(its)} for its in reversed(by_sequence)]
+        self._first_places = {name: step for its in firsts for name, step in its.items() if not step.ask}
+        moved = {step.channel for step in places} - self._first_places.keys()
         junctions = (plan.table.junction for plan in self._station.channels.values())
         self._in_the_room = moved | {junction.channel for junction in junctions if junction}
-        self._first_places = {step.channel: step for step in reversed(places) if step.channel not in moved}
         for step in places:  # a cell is in its furnace before anybody puts anything in it
             if step.cell and step.cell.point:
                 self.cell_for(step.cell)

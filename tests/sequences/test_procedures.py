@@ -41,6 +41,8 @@ def test_the_response_times_are_those_of_the_thermometer(tmp_path):
     scene = done(tmp_path, sprt("x", "1 mA"), on_bridge("x"), sequence(step), STILL + 'sensors.x.lag = "8 s"')
     (result,) = scene.results("response")
     assert [result[key] for key in ("t50_s", "t63_s", "t90_s")] == pytest.approx([5.545, 8, 18.42], abs=0.1)
+    first, second = scene.readings()[-2:]
+    assert result["expanded_u_s"] == pytest.approx((second.time_s - first.time_s) / math.sqrt(3), rel=0.05)
 
 
 @pytest.mark.parametrize("channel", [on_bridge, on_voltmeter])
@@ -70,6 +72,7 @@ def test_the_complement_check_gives_a_product_of_one_and_no_resistor_is_taken_fo
     (result,) = scene.results("complement")
     assert result["ratio"] == pytest.approx(25.000123 / 30.003, abs=3e-7)
     assert abs(result["product_error"]) < 4 * result["standard_error"] < 2e-6
+    assert 2 * result["standard_error"] < result["expanded_u"] == 2 * result["u_noise"] < 2e-6
     assert {round(reading.t90_c) for reading in scene.readings() if reading.t90_c} == {120}
 
 
@@ -191,3 +194,13 @@ def test_a_thermometer_must_stand_the_safe_set_point_too(tmp_path):
     steps = sequence('step = "setpoint", instrument = "furnace", value = "50 °C"')
     with pytest.raises(InputError, match="x is not rated for the 25 °C of furnace's safe set point"):
         station(tmp_path, LAB, channel, steps)
+
+
+def test_a_rehearsed_thermometer_starts_in_the_bath_though_a_later_step_moves_it(tmp_path):
+    compare = f'step = "compare", bath = "furnace", reference = "y", channels = ["x"], setpoints = ["120 °C"], {QUICK}'
+    channels = sprt("x", "1 mA") + sprt("y", "1 mA") + on_bridge("x") + on_bridge("y", "", 2)
+    scene = done(
+        tmp_path, channels, sequence(compare, 'step = "water_triple_point", channels = ["x"]'), STILL
+    )
+    found_c = [result["t90_c"] for result in scene.results("calibration_point")]
+    assert found_c == pytest.approx([120, 0.01], abs=0.01)

@@ -60,6 +60,7 @@ _OTHERS: dict[str, tuple[str, *tuple[Column, ...]]] = {
         columns.digits("50 % / s", "t50_s"),
         columns.digits("63 % / s", "t63_s"),
         columns.digits("90 % / s", "t90_s"),
+        columns.digits("U (k = 2) / s", "expanded_u_s"),
     ),
     "complement": (
         "Complement check",
@@ -74,6 +75,7 @@ _OTHERS: dict[str, tuple[str, *tuple[Column, ...]]] = {
             lambda v, row: notation.rounded(v, row["standard_error"] or 1e-9, 6, signed=True),
         ),
         columns.digits("Standard error / 10⁻⁶", "standard_error", 2, 6),
+        columns.digits("U (k = 2) / 10⁻⁶", "expanded_u", 2, 6),
     ),
     "answer": (
         "The operator's notes",

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from daqd.acquire.trial import Trial
 from daqd.config.tables import ChannelName, ResistorName
+from daqd.metrology.budget import COVERAGE_FACTOR, widening
 from daqd.metrology.mean import mean_of
 from daqd.records import cite
 from daqd.sequences.prompt import Connect
@@ -71,6 +72,7 @@ class ComplementCheck(Procedure):
 
     def _conclude(self, run: Run, instrument: str, ratios: list[Output]) -> None:
         forward, backward = ratios
+        noise = math.hypot(*(each["relative_error"] * widening(each["freedom"]) for each in ratios))
         content = {
             "instrument": instrument,
             "resistors": ",".join(self.resistors),
@@ -78,6 +80,8 @@ class ComplementCheck(Procedure):
             "inverse_ratio": backward["ratio"],
             "product_error": forward["ratio"] * backward["ratio"] - 1,
             "standard_error": math.hypot(forward["relative_error"], backward["relative_error"]),
+            "u_noise": noise,
+            "expanded_u": COVERAGE_FACTOR * noise,
         }
         run.result("complement", f"{forward['readings']} {backward['readings']}", content)
 
@@ -108,4 +112,9 @@ class _Ratio(Wait):
             legs.append(await trial.leg(plan.current_a, plan.settle_s))
         mean = mean_of([leg.time_s for leg in legs], [leg.value / lower_ohm for leg in legs])
         relative_error = (mean.standard_error or 0.0) / mean.value
-        return {"ratio": mean.value, "relative_error": relative_error, "readings": cite(trial.readings)}
+        return {
+            "ratio": mean.value,
+            "relative_error": relative_error,
+            "freedom": mean.freedom,
+            "readings": cite(trial.readings),
+        }

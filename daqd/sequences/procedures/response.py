@@ -1,8 +1,11 @@
 """`response_time`: plunge a thermometer from the room into a bath, and time its rise."""
 
+from itertools import pairwise
+from statistics import median
+
 from daqd.config.channels import Stability
 from daqd.config.tables import ChannelName, InstrumentName
-from daqd.metrology.response import response
+from daqd.metrology.response import response, response_budget
 from daqd.records import Reading, cite
 from daqd.sequences.prompt import Move, Prompt
 from daqd.sequences.run import Run
@@ -78,5 +81,7 @@ class _Plunge(Wait):
             "start_c": start_c,
             "end_c": end_c,
         }
-        run.result("response", cite(heard), content | times._asdict())
+        interval_s = median(later.time_s - earlier.time_s for earlier, later in pairwise(heard))
+        budget = response_budget(times, interval_s, heard[-1].u_noise_k or 0.0, end_c - start_c)
+        run.result("response", cite(heard), content | times._asdict() | budget)
         return {}
