@@ -1,7 +1,11 @@
-"""Memory, and the cost of a reading, after 30 simulated days beside the same after 3."""
+"""Memory, and the cost of a reading, after 30 simulated days beside the same after 3.
+
+Each age has a process, and the two are timed together, so that a change in the machine falls on both.
+"""
 
 import gc
 import logging
+import multiprocessing
 import tempfile
 import time
 from pathlib import Path
@@ -37,37 +41,34 @@ cells.water = { point = "H2O", lag = "1 h" }
 """
 
 
-def reference_cost_s():
-    """Of a fixed piece of work, to take out any change in the machine's own speed."""
-    began_s = time.process_time()
-    sum(sorted(str(number) for number in range(20_000)).count("0") for _ in range(2))
-    return time.process_time() - began_s
-
-
-async def measure(folder):
+async def measure(folder, days, together):
     (folder / "long.toml").write_text(STATION)
-    file, found = load_station(folder / "long.toml"), []
+    file = load_station(folder / "long.toml")
     async with rehearsing(file, Bench(file, virtual_clock()).transport, folder / "long.db") as service:
         clock, channel = service.lab.clock, service.lab.channels["water"]
-        for day in (3, 30):
-            await clock.sleep_until((day - 1) * DAY_S)
-            first, cost_s, reference_s = channel.latest.seq, 0.0, 0.0
-            for _ in range(48):
-                began_s = time.process_time()
-                await clock.sleep(DAY_S / 48)
-                cost_s += time.process_time() - began_s
-                reference_s += reference_cost_s()
-            gc.collect()
-            cost_s /= channel.latest.seq - first
-            found.append((psutil.Process().memory_info().rss, cost_s / reference_s))
-            print(
-                f"day {day}: {found[-1][0] / 2**20:.1f} MiB, {cost_s * 1e6:.0f} µs a reading with the simulator"
-            )
-    (early_bytes, early_cost), (late_bytes, late_cost) = found
-    print(f"ratios: memory {late_bytes / early_bytes:.3f}, cost {late_cost / early_cost:.3f} (1.1 or less)")
+        await clock.sleep_until((days - 1) * DAY_S)
+        first, cost_s = channel.latest.seq, 0.0
+        for _ in range(48):
+            together.wait()
+            began_s = time.process_time()
+            await clock.sleep(DAY_S / 48)
+            cost_s += time.process_time() - began_s
+        gc.collect()
+        return psutil.Process().memory_info().rss, cost_s / (channel.latest.seq - first)
+
+
+def aged(days, together):
+    logging.disable()
+    with tempfile.TemporaryDirectory() as scratch:
+        size, cost_s = run_virtual(measure(Path(scratch), days, together))
+    print(
+        f"day {days}: {size / 2**20:.1f} MiB, {cost_s * 1e6:.0f} µs a reading with the simulator", flush=True
+    )
+    return size, cost_s
 
 
 if __name__ == "__main__":
-    logging.disable()
-    with tempfile.TemporaryDirectory() as scratch:
-        run_virtual(measure(Path(scratch)))
+    with multiprocessing.Manager() as manager, multiprocessing.Pool(2) as pool:
+        barrier = manager.Barrier(2)
+        early, late = pool.starmap(aged, [(3, barrier), (30, barrier)], chunksize=1)
+    print(f"ratios: memory {late[0] / early[0]:.3f}, cost {late[1] / early[1]:.3f} (1.1 or less)")

@@ -1,6 +1,5 @@
 """Watches one channel for plateaus and for stability, and records what it finds."""
 
-from collections import deque
 from collections.abc import Callable, Mapping
 from statistics import median
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from daqd.records import Payload, Reading, rfc3339
 from daqd.scales.fixed_points import STANDARD_PRESSURE_PA, fixed_point
 
 REPORT_EVERY_S = 60.0
+_MARK_EVERY_S, _ALL_MARKS_S, _MARKS_PER_AGE = 60.0, 4 * 3600.0, 16
 _PLATEAU_CODES = {"unknown": 0, "freeze": 1, "melt": 2}
 
 
@@ -167,20 +167,32 @@ class _Mark(NamedTuple):
     correction_k: float
     flags: str
     budget: Budget
+    u_k: float
 
 
 class _Marks:
-    """One reading a minute, for about a week, and always the latest."""
+    """The latest reading, one a minute for some hours, and ever fewer before, so that months cost no more."""
 
     def __init__(self) -> None:
-        self._marks: deque[_Mark] = deque(maxlen=10_000)
+        self._marks: list[_Mark] = []
 
     def add(self, reading: Reading, correction_k: float, budget: Callable[[Reading], Budget]) -> None:
-        if len(self._marks) > 1 and self._marks[-1].time_s - self._marks[-2].time_s < 60:
-            self._marks.pop()
-        self._marks.append(
-            _Mark(reading.time_s, reading.seq or 0, correction_k, reading.flags, budget(reading))
+        marks, its = self._marks, budget(reading)
+        if len(marks) > 1 and marks[-1].time_s - marks[-2].time_s < _MARK_EVERY_S:
+            marks.pop()
+        else:
+            self._thin(reading.time_s)
+        marks.append(
+            _Mark(reading.time_s, reading.seq or 0, correction_k, reading.flags, its, combined_k(its))
         )
+
+    def _thin(self, now_s: float) -> None:
+        marks, at = self._marks, 1
+        while at + 1 < len(marks) and (age_s := now_s - marks[at].time_s) > _ALL_MARKS_S:
+            if marks[at + 1].time_s - marks[at - 1].time_s < age_s / _MARKS_PER_AGE:
+                del marks[at]
+            else:
+                at += 1
 
     def _spanning(self, plateau: Plateau) -> list[_Mark]:
         """The latest first."""
@@ -200,7 +212,7 @@ class _Marks:
 
     def budget(self, plateau: Plateau, cell: Cell | None) -> Payload:
         marks = self._spanning(plateau)
-        usual = sorted(marks, key=lambda mark: (bool(mark.flags), combined_k(mark.budget)))
+        usual = sorted(marks, key=lambda mark: (bool(mark.flags), mark.u_k))
         good = max(1, sum(not mark.flags for mark in marks))
         return plateau_budget(
             usual[good // 2].budget, cell, marks[0].seq - marks[-1].seq + 1, plateau.range_k

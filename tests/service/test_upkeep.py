@@ -39,7 +39,7 @@ def test_low_space_is_an_alarm_once_a_day_that_does_not_chatter(tmp_path, monkey
 
 
 def test_a_running_station_keeps_nothing_of_a_reading_once_it_is_stored(tmp_path, monkeypatch):
-    """Histories that take a week to fill are left to benchmarks/memory.py."""
+    """Histories that take days to fill are left to benchmarks/long_run.py."""
     monkeypatch.setattr(
         "daqd_sim.physics.thermometer._HISTORY_STEPS", 10
     )  # the simulator's, not the service's
