@@ -208,7 +208,11 @@ class Connection(aiomqtt.Client):
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         def write() -> None:
             try:
+                # Corked, the messages that have gathered share packets, and the broker is woken once.
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
                 client.loop_write()
+                if sock.fileno() >= 0:
+                    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 0)
             except OSError as error:
                 if not self._disconnected.done():
                     self._disconnected.set_exception(error)

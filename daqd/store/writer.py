@@ -35,8 +35,8 @@ RESERVED = 0.1
 BATCH = 2000
 RECENT = 256
 """So many of the last records committed stay in memory, for a follower that is keeping up."""
-COMMIT_SPACING_S = 0.005
-"""Commits start at least this far apart, or very fast readings would each pay for one."""
+SPACING_PER_RECORD_S, LONGEST_SPACING_S = 0.003, 0.05
+"""The more a commit held, the longer the next waits. So a flood shares few, and a trickle is not delayed."""
 RETRY_S = 5.0
 REMIND_EVERY_S = 600.0
 
@@ -155,7 +155,7 @@ class Store:
                         await self._retry.wait()
             self._work.clear()
             self._retry.clear()
-            next_s = self._now() + COMMIT_SPACING_S
+            next_s = self._now() + min(SPACING_PER_RECORD_S * len(self._waiting), LONGEST_SPACING_S)
             await self._commit_waiting()
             if self._waiting and not self._closing:
                 await asyncio.sleep(next_s - self._now())

@@ -84,8 +84,12 @@ class Link:
 
     async def exchange(self, request: Request[T]) -> tuple[T | None, float]:
         """The reply, and the station's time midway between asking and hearing it."""
-        async with self._owned():
-            return await self._exchange(request)
+        async with self._lock:  # as `_owned` does, which would cost as much as the exchange
+            try:
+                return await self._exchange(request)
+            except Disconnected:
+                await self.close()
+                raise
 
     async def _exchange(self, request: Request[T]) -> tuple[T | None, float]:
         if self._owed:
