@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 
 from daqd.acquire.presence import Presence
 from daqd.journal import Trouble
+from daqd.scales.scale import in_words
 from daqd_drivers.capabilities import (
     ControllerState,
     CountsRestarts,
@@ -79,7 +80,9 @@ class Controller:
                 if self._held_c != self.commanded_c and self._clock.now() >= self._step_due_s:
                     state = await self._lead_back(self._held_c, self.commanded_c)
             else:
-                found = f"its set point is {state.setpoint_c:g} °C" if state.running else "it has stopped"
+                found = (
+                    f"its set point is {in_words(state.setpoint_c)}" if state.running else "it has stopped"
+                )
                 if self._lost_power(state):
                     self._journal.event("warning", "setpoint_lost", self.name, f"{found} after being away")
                     state = await self._lead_back(self._ramp_start_c(state), self.commanded_c)
@@ -102,8 +105,8 @@ class Controller:
         """
         limits = self.setup.table.limits
         if not limits or not limits.min <= setpoint_c <= limits.max:
-            allowed = f"{limits.min:g} to {limits.max:g} °C" if limits else "none are given"
-            raise Refused(f"{self.name}: {setpoint_c:g} °C is outside its limits ({allowed})")
+            allowed = str(limits) if limits else "none are given"
+            raise Refused(f"{self.name}: {in_words(setpoint_c)} is outside its limits ({allowed})")
         rate = min(ramp_k_per_s or math.inf, limits.ramp or math.inf)
         # This comes first since it is here that some drivers learn which unit a rate is in.
         state = await self._persist(self._read)
@@ -121,7 +124,7 @@ class Controller:
             await self._step_towards(self._ramp_start_c(state), setpoint_c)
         state = await self._write(setpoint_c)
         ramp = f" at {rate * 60:g} K/min" if math.isfinite(rate) and (self._has_own_ramp or wait) else ""
-        self._journal.event("info", "setpoint", self.name, f"set point {state.setpoint_c:g} °C{ramp}")
+        self._journal.event("info", "setpoint", self.name, f"set point {in_words(state.setpoint_c)}{ramp}")
 
     @property
     def _restarts(self) -> int:
@@ -228,13 +231,13 @@ class Controller:
                 await self._confirmed(driver.start)
             state = await self._read()
         if not self._is_at(state, setpoint_c):
-            found = f"it reads {state.setpoint_c:g} °C"
+            found = f"it reads {in_words(state.setpoint_c)}"
         elif not self._runs_if_it_should(state):
             found = "it stays stopped, or is not following its set point,"
         else:
             return state
         raise Refused(
-            f"{self.name}: {found} after {setpoint_c:g} °C was written; "
+            f"{self.name}: {found} after {in_words(setpoint_c)} was written; "
             "is it under remote control, and is that within its own limits?"
         )
 

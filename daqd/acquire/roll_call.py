@@ -13,7 +13,7 @@ from daqd.config.instruments import InstrumentSetup
 from daqd.config.plan import Plan
 from daqd.config.station import Station
 from daqd.journal import Journal
-from daqd.scales.scale import ZERO_CELSIUS_K
+from daqd.scales.scale import ZERO_CELSIUS_K, in_words
 from daqd.store.database import locked
 from daqd_drivers.errors import Garbled, InstrumentError, NoReading, Timeout
 from daqd_drivers.instrument import turn
@@ -92,7 +92,7 @@ async def _read_controller(lab: Lab, name: str) -> str:
     state = await lab.controllers[name].poll()
     if state.alarm or state.temperature_c is None:
         raise NoReading("alarm", state.alarm or "its sensor gives no temperature")
-    return f"{state.temperature_c:g} °C, set point {state.setpoint_c:g} °C" + (
+    return f"{in_words(state.temperature_c)}, set point {in_words(state.setpoint_c)}" + (
         "" if state.running else ", stopped"
     )
 
@@ -114,4 +114,4 @@ async def _read_channel(lab: Lab, plan: Plan) -> str:
         raise NoReading("out_of_range", f"{measured} is far outside the range of {plan.table.sensor}")
     notes = ["unsettled and uncorrected", *leg.flags, *conversion.flags]
     notes += [f"with the junction taken as {ROOM_C:g} °C"] if junction and junction.channel else []
-    return f"{measured}, about {conversion.t90_k - ZERO_CELSIUS_K:.2f} °C ({', '.join(notes)})"
+    return f"{measured}, about {in_words(conversion.t90_k - ZERO_CELSIUS_K, '.2f')} ({', '.join(notes)})"

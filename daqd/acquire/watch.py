@@ -15,6 +15,7 @@ from daqd.metrology.plateau import Phase, Plateau, PlateauDetector
 from daqd.metrology.stability import StabilityDetector
 from daqd.records import Payload, Reading, rfc3339
 from daqd.scales.fixed_points import STANDARD_PRESSURE_PA, fixed_point
+from daqd.scales.scale import in_words
 
 REPORT_EVERY_S = 60.0
 _MARK_EVERY_S, _ALL_MARKS_S, _MARKS_PER_AGE = 60.0, 4 * 3600.0, 16
@@ -92,8 +93,9 @@ class Watch:
         if plateau and plateau.ended and detector.count > self._concluded:
             self._conclude(plateau, detector.count)
         if changed and (self.phase.on_plateau or self.phase in (Phase.SUPERCOOL, Phase.RECALESCENCE)):
-            at_c = self.level_c if self.phase.on_plateau else reading.t90_c
-            self._journal.event("info", "phase", self._plan.name, f"{self.phase} at {at_c:.4f} °C")
+            level_c = self.level_c if self.phase.on_plateau else None
+            at_c = reading.t90_c if level_c is None else level_c
+            self._journal.event("info", "phase", self._plan.name, f"{self.phase} at {in_words(at_c, '.4f')}")
         self._reported, self._reported_s = (detector.phase, detector.count), reading.time_s
         self._publish(plateau)
 

@@ -9,7 +9,7 @@ import tomli_w
 
 from daqd.calibration.calibration import Calibration
 from daqd.scales.fitting import Fit
-from daqd.scales.scale import SIGNAL_KEYS, worded
+from daqd.scales.scale import SIGNAL_KEYS, ZERO_CELSIUS_K, usual_zero, worded
 
 SIMULATED = "SIMULATED: these points came from the simulator. This is no calibration of a real thermometer."
 
@@ -36,10 +36,14 @@ def lines(calibration: Calibration, most_rows: int | None = None) -> list[str]:
     text += [f"Fitted by daqd to {source}.", f"Type {sensor.type}, {worded(sensor.scale.range_k)}.", ""]
 
     records = _points(calibration)
+    zero_k, unit = usual_zero(sensor.scale.range_k)
+    heading = "t90_c" if unit == "°C" else "t90_k"
+    for record in records:
+        record[heading] = record["t90_c"] + (ZERO_CELSIUS_K - zero_k)
     formats = {
         "point": "",
         "direction": "",
-        "t90_c": ".6f",
+        heading: ".6f",
         SIGNAL_KEYS[sensor.scale.unit]: ".10g",
         "w": ".9f",
     }

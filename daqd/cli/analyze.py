@@ -120,7 +120,7 @@ def _known(fields: dict[str, Any]) -> dict[str, Any]:
 
 def _describe_plateau(plateau: Plateau) -> str:
     name = "Plateau" if plateau.kind == "unknown" else plateau.kind.capitalize()
-    rows = {method: _celsius(t_c, plateau.range_k / 3) for method, t_c in plateau.values_c.items()}
+    rows = {method: _temperature(t_c, plateau.range_k / 3) for method, t_c in plateau.values_c.items()}
     if plateau.supercool_k is not None:
         rows["supercool"] = _kelvins(plateau.supercool_k)
     rows |= {"slope": _slope(plateau.slope_k_per_s), "range": _kelvins(plateau.range_k)}
@@ -134,16 +134,18 @@ def _describe_plateau(plateau: Plateau) -> str:
 
 def _describe_stretch(stretch: StableStretch) -> str:
     return (
-        f"  {_celsius(stretch.mean_c, stretch.scatter_k)} from {_seconds(stretch.start_s)} to "
+        f"  {_temperature(stretch.mean_c, stretch.scatter_k)} from {_seconds(stretch.start_s)} to "
         f"{_seconds(stretch.end_s)} s, scatter {_kelvins(stretch.scatter_k)}, "
         f"slope {_slope(stretch.slope_k_per_s)}"
     )
 
 
-def _celsius(t_c: float, spread_k: float) -> str:
+def _temperature(t_c: float, spread_k: float) -> str:
     """To the second digit of the spread, and no finer than a microkelvin."""
+    from daqd.scales.scale import in_words
+
     decimals = max(1, 1 - math.floor(math.log10(max(spread_k, 1e-5))))
-    return f"{t_c:.{decimals}f} °C"
+    return in_words(t_c, f".{decimals}f")
 
 
 def _kelvins(value_k: float) -> str:

@@ -7,6 +7,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from daqd.scales.scale import in_words
+
 Status = dict[str, Any]
 
 EVENTS_SHOWN = 6
@@ -54,10 +56,14 @@ def _number(values: Status, key: str, form: str, factor: float = 1.0) -> str:
     return format(values[key] * factor, form) if key in values else ""
 
 
+def _temperature(values: Status, key: str, form: str) -> str:
+    return in_words(values[key], form) if key in values else ""
+
+
 def _channels(status: Status) -> Table:
     table = Table(box=None, padding=(0, 1), pad_edge=False, header_style="dim", title=" ")
     table.add_column("channel", no_wrap=True)
-    for heading in ("t90/°C", "u/mK", "heating/mK", "emf/µV", "age/s"):
+    for heading in ("T90", "u/mK", "heating/mK", "emf/µV", "age/s"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("phase", no_wrap=True)
     table.add_column("quality")
@@ -65,7 +71,7 @@ def _channels(status: Status) -> Table:
         phase = reading.get("phase", "unknown")
         table.add_row(
             Text(name),
-            Text(_number(reading, "t90_c", ".5f"), "bold"),
+            Text(_temperature(reading, "t90_c", ".5f"), "bold"),
             _number(reading, "u_k", ".3f", 1e3),
             _number(reading, "self_heating_k", ".3f", 1e3),
             _number(reading, "offset_v", ".2f", 1e6),
@@ -85,7 +91,9 @@ def _instruments(status: Status) -> Table:
     for name, state in status["instruments"].items():
         detail = state.get("trouble") or state.get("identity", "")
         if "setpoint_c" in state:
-            detail = f"{_number(state, 'temperature_c', '.2f')} °C, set point {state['setpoint_c']:g} °C"
+            detail = (
+                f"{_temperature(state, 'temperature_c', '.3f')}, set point {in_words(state['setpoint_c'])}"
+            )
             detail += f", {state['alarm'].upper()}" if "alarm" in state else ""
         elif "pressure_pa" in state:
             detail = f"{state['pressure_pa']:.0f} Pa"

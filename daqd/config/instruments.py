@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model, model
 from daqd.config.quantities import Period, Positive, Rate, Temperature
 from daqd.config.stated import OfMeter
 from daqd.config.tables import Key, Mistakes, Table
+from daqd.scales.scale import in_words
 from daqd_drivers import driver as drivers
 from daqd_drivers.capabilities import Barometer, TemperatureController
 from daqd_drivers.driver import Driver
@@ -29,12 +30,15 @@ class Limits(Table):
     safe: Temperature | None = None
     ramp: Annotated[Rate, Positive] | None = None
 
+    def __str__(self) -> str:
+        return f"{in_words(self.min)} to {in_words(self.max)}"
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.min >= self.max:
-            raise ValueError(f"min ({self.min:g} °C) must be below max ({self.max:g} °C)")
+            raise ValueError(f"min ({in_words(self.min)}) must be below max ({in_words(self.max)})")
         if self.safe is not None and not self.min <= self.safe <= self.max:
-            raise ValueError(f"safe ({self.safe:g} °C) must lie between min and max")
+            raise ValueError(f"safe ({in_words(self.safe)}) must lie between min and max")
         return self
 
 

@@ -9,7 +9,7 @@ from daqd.config.instruments import InstrumentSetup
 from daqd.config.plan import Plan
 from daqd.config.quantities import Period, Temperature
 from daqd.config.tables import ChannelName, InstrumentName, Key, Mistakes, Table
-from daqd.scales.scale import ZERO_CELSIUS_K
+from daqd.scales.scale import ZERO_CELSIUS_K, worded
 
 
 class Interlock(Table):
@@ -62,7 +62,7 @@ def check_interlock(
         for name, limit_c in (("min", interlock.min), ("max", interlock.max)):
             if limit_c is not None and not low_c < limit_c < high_c:
                 mistakes.error(
-                    (*key, name), f"{plan.table.sensor} reads only from {low_c:.0f} to {high_c:.0f} °C"
+                    (*key, name), f"{plan.table.sensor} reads only {worded(plan.sensor.scale.limits_k)}"
                 )
         heating = plan.table.self_heating
         between_s = max(plan.table.interval or 0.0, plan.settle_s + (2 * heating.settle if heating else 0.0))

@@ -8,6 +8,7 @@ from daqd.acquire.lab import Lab
 from daqd.config import quantities
 from daqd.config.tables import suggest
 from daqd.records import Payload
+from daqd.scales.scale import in_words
 from daqd.sequences.run import Run
 from daqd.sequences.sequencer import NotNow, Sequencer
 from daqd.sequences.steps.setpoint import objection, time_allowed_s
@@ -120,7 +121,9 @@ class Commands:
         for channel, plan in station.channels.items():
             inside = run.furnace_of(channel) if run else plan.table.furnace
             if inside == name and not plan.sensor.is_rated_for(setpoint_c):
-                raise ValueError(f"{plan.table.sensor} is in {name}, and is not rated for {setpoint_c:g} °C")
+                raise ValueError(
+                    f"{plan.table.sensor} is in {name}, and is not rated for {in_words(setpoint_c)}"
+                )
         if run and not run.paused and name in run.progress.controllers:
             raise NotNow(f"{run.progress.sequence} is driving {name}; pause or abort it first")
         if reason := self._sequencer.interlocks.holding(name):
@@ -132,7 +135,7 @@ class Commands:
             return f"{name} has not confirmed it yet: it is being ramped in steps, or it does not answer"
         if failure := "it was called off" if setting.cancelled() else setting.result():
             raise NotNow(failure)
-        return f"{name} has confirmed {setpoint_c:g} °C"
+        return f"{name} has confirmed {in_words(setpoint_c)}"
 
     async def _set(self, name: str, setpoint_c: float, ramp: float | None) -> str | None:
         """Why it failed, if it did."""
@@ -141,7 +144,7 @@ class Commands:
             async with self._lab.clock.timeout(time_allowed_s(controller.setup, ramp)):
                 await controller.set(setpoint_c, ramp)
         except (InstrumentError, TimeoutError) as error:
-            failure = str(error) or f"{name} never confirmed {setpoint_c:g} °C"
+            failure = str(error) or f"{name} never confirmed {in_words(setpoint_c)}"
             self._lab.journal.event("error", "setpoint_failed", name, failure)
             return failure
         return None

@@ -68,15 +68,17 @@ def draw(
         trace.add(time_s[inside], t_c[inside])
         return trace.columns()
 
-    whole = figure.add_subplot(grid[0, :], xlabel=f"Time / {unit}", ylabel="t / °C", title=title)
-    canvas.draw_trace(whole, part(time_s[0], time_s[-1]), unit_s)
+    curve = part(time_s[0], time_s[-1])
+    shown = notation.unit_for(curve["mean"])
+    whole = figure.add_subplot(grid[0, :], xlabel=f"Time / {unit}", ylabel=shown.axis, title=title)
+    canvas.draw_trace(whole, curve, unit_s, zero=-shown.offset)
     shades = {}
     for each in found:
         name, colour = ("plateau", canvas.SHADE) if isinstance(each, Plateau) else ("stable", _STABLE_SHADE)
         shades[name] = whole.axvspan(each.start_s / unit_s, each.end_s / unit_s, color=colour, lw=0, zorder=0)
         if isinstance(each, Plateau) and each.supercool_k and each in zoomed:
             x = (0.9 * each.start_s + 0.1 * each.end_s) / unit_s
-            plots.mark_supercool(whole, x, each.value_c, each.supercool_k)
+            plots.mark_supercool(whole, x, each.value_c + shown.offset, each.supercool_k)
     figure.legend(
         shades.values(), shades, loc="outside upper right", ncols=2, title=None if found else "Nothing found"
     )
@@ -87,11 +89,12 @@ def draw(
             value_c, values_c, spread_k = each.value_c, each.values_c, each.range_k / 3
         else:
             name, value_c, values_c, spread_k = "Stable", each.mean_c, {"mean": each.mean_c}, each.scatter_k
-        heading = f"{name} at {notation.rounded(value_c, max(spread_k, 1e-5))} °C"
+        heading = f"{name} at {notation.temperature(value_c, max(spread_k, 1e-5))}"
         axes = figure.add_subplot(grid[1 + place // columns, place % columns], title=heading)
         if (trace := part(each.start_s, each.end_s))["time_s"]:
             plots.draw_zoom(axes, trace, unit_s, value_c, values_c)
-            axes.set_ylabel(axes.get_ylabel().replace("t₉₀", "t"))  # a file does not say on which scale it is
             axes.legend(ncols=2)
         axes.set_xlabel(f"Time / {unit}")
+    for axes in figure.axes:
+        axes.set_ylabel(axes.get_ylabel().replace("₉₀", ""))  # a file does not say on which scale it is
     return figure

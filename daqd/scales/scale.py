@@ -205,6 +205,13 @@ def usual_zero(span_k: Span) -> tuple[float, str]:
     return (0.0, "K") if span_k[0] < 60 else (ZERO_CELSIUS_K, "°C")
 
 
+def in_words(t90_c: float, form: str = ".7g") -> str:
+    """Such as "238 °C" or "4.2 K"."""
+    t90_k = t90_c + ZERO_CELSIUS_K
+    zero, unit = usual_zero((t90_k, t90_k))
+    return f"{round(t90_k - zero, 9):z{form}} {unit}"
+
+
 def worded(span_k: Span) -> str:
     """Such as "from 0 °C to 420 °C"."""
     zero, unit = usual_zero(span_k)

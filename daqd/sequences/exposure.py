@@ -4,6 +4,7 @@ from daqd.config.channels import ELSEWHERE
 from daqd.config.station import Station
 from daqd.config.tables import Key, Mistakes
 from daqd.scales.fixed_points import fixed_point
+from daqd.scales.scale import in_words
 from daqd.sequences.step import Step
 from daqd.sequences.steps.operator import Place
 from daqd.sequences.steps.plateau import WaitOnCell
@@ -25,7 +26,7 @@ def check_exposure(mistakes: Mistakes, key: Key, steps: dict[int, Step], station
         if plan and plan.sensor.is_rated_for(t_c) and setup and setup.safe_c is not None:
             t_c, place = setup.safe_c, f"{place}'s safe set point"  # where any failure would take it
         if plan and not plan.sensor.is_rated_for(t_c):
-            message = f"{plan.table.sensor} is not rated for the {t_c:g} °C of {place}"
+            message = f"{plan.table.sensor} is not rated for the {in_words(t_c)} of {place}"
             unless = f'; if it is not in there, give channel {channel} stands_in = "{ELSEWHERE}"'
             (mistakes.error if certain or channel in used else mistakes.warn)(
                 at, message + unless * (not certain)

@@ -6,6 +6,7 @@ from functools import partial
 from daqd.acquire.lab import Lab
 from daqd.config.interlocks import Interlock
 from daqd.records import Reading
+from daqd.scales.scale import in_words
 
 LOOK_EVERY_S = 5.0
 
@@ -50,9 +51,9 @@ class Interlocks:
         self._heard_s[name] = self._lab.clock.now()
         reason = None
         if table.max is not None and reading.t90_c > table.max:
-            reason = f"{table.channel} reads {reading.t90_c:.3f} °C, above {table.max:g} °C"
+            reason = f"{table.channel} reads {in_words(reading.t90_c, '.3f')}, above {in_words(table.max)}"
         elif table.min is not None and reading.t90_c < table.min:
-            reason = f"{table.channel} reads {reading.t90_c:.3f} °C, below {table.min:g} °C"
+            reason = f"{table.channel} reads {in_words(reading.t90_c, '.3f')}, below {in_words(table.min)}"
         # One suspect reading, such as a garbled digit gives, is not worth a night. Two running are.
         if reason and reading.quality != "good" and name not in self._doubted:
             self._doubted.add(name)

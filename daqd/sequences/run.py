@@ -13,6 +13,7 @@ from typing import Any
 from daqd.acquire.lab import Lab
 from daqd.config.channels import Cell
 from daqd.records import Payload, Reading
+from daqd.scales.scale import in_words
 from daqd.sequences.checkpoints import Progress
 from daqd.sequences.prompt import Prompt, choice
 from daqd.sequences.rtpw import RtpwHistory
@@ -116,7 +117,7 @@ class Run:
                 if reading.t90_c is None:
                     self.note = f"{reading.channel} gives no temperature ({reading.flags})"
                 elif reading.samples[0].time_s >= since_s:
-                    self.note = f"{reading.channel} reads {reading.t90_c:.4f} °C"
+                    self.note = f"{reading.channel} reads {in_words(reading.t90_c, '.4f')}"
                     self.note += f", {reading.phase}" if self.lab.channels[reading.channel].watch.cell else ""
                     if enough(reading):
                         return reading
@@ -213,7 +214,7 @@ class Run:
         """After a restart or a pause, nothing that was once true is taken to be so still."""
         if self.setpoints_in_doubt:
             for name, (setpoint_c, ramp) in self.setpoints.items():
-                doing = f"see that {name} is still set to {setpoint_c:g} °C"
+                doing = f"see that {name} is still set to {in_words(setpoint_c)}"
                 await self._see_to(doing, RESTORE_TIMEOUT_S, self.lab.controllers[name].set(setpoint_c, ramp))
             self.setpoints_in_doubt = False
         if self.conditions_in_doubt and step.relies_on_conditions:

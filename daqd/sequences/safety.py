@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar
 
 from daqd.acquire.controller import Controller
 from daqd.acquire.lab import Lab
+from daqd.scales.scale import in_words
 from daqd_drivers.errors import InstrumentError
 
 T = TypeVar("T")
@@ -106,9 +107,9 @@ class _Order:
         try:
             if self.safe and safe_c is not None:
                 await controller.set(safe_c, wait=self._has_time, start=False)
-                done = f"its set point is the safe one, {safe_c:g} °C"
+                done = f"its set point is the safe one, {in_words(safe_c)}"
             else:
-                done = f"it holds at {(await controller.poll()).setpoint_c:g} °C"
+                done = f"it holds at {in_words((await controller.poll()).setpoint_c)}"
         except InstrumentError as error:
             if error.flag == "refused":
                 self._alarm(str(error))

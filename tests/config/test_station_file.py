@@ -138,7 +138,7 @@ def test_nonsense_is_refused_and_never_crashes(tmp_path, text):
         ('step = "set_point"', "steps[1].step: 'set_point' is not known; did you mean setpoint?"),
         (
             'step = "setpoint", instrument = "furnace", value = "261 °C"',
-            "outside furnace's limits, 20 to 260 °C",
+            "outside furnace's limits, 20 °C to 260 °C",
         ),
         (
             'step = "setpoint", instrument = "furnace", value = "50 °C", ramp = "9 K/min"',

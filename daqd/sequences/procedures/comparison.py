@@ -11,6 +11,7 @@ from daqd.config.stated import OfTemperature
 from daqd.config.tables import ChannelName, InstrumentName, SensorName
 from daqd.metrology.budget import Budget
 from daqd.records import Payload, Reading, cite
+from daqd.scales.scale import in_words
 from daqd.sequences.run import Run
 from daqd.sequences.step import Checking, Output, Procedure, Step, StepFailed, Wait
 from daqd.sequences.steps.by_eye import ByEye
@@ -103,7 +104,7 @@ class Compare(Procedure):
             for t_c in (
                 t_c for t_c in self.setpoints if not checking.station.sensors[name].is_rated_for(t_c)
             ):
-                checking.error("setpoints", f"{name} is not rated for {t_c:g} °C")
+                checking.error("setpoints", f"{name} is not rated for {in_words(t_c)}")
 
     async def run(self, run: Run) -> Output:
         await run.do_all(self._placing())
@@ -132,10 +133,13 @@ class Compare(Procedure):
                 or not rated
             ):
                 raise StepFailed(
-                    f"{self.reference} is {off_k:+.3f} K from {nominal_c:g} °C, and {setpoint_c:.3f} °C"
-                    f" would pass a limit, a sensor's rating, or the {MOST_TRIM_K:g} K that a trim may be"
+                    f"{self.reference} is {off_k:+.3f} K from {in_words(nominal_c)}, "
+                    f"and {in_words(setpoint_c, '.3f')} would pass a limit, a sensor's rating, "
+                    f"or the {MOST_TRIM_K:g} K that a trim may be"
                 )
-        raise StepFailed(f"{self.reference} is still {off_k:+.3f} K from {nominal_c:g} °C after trimming")
+        raise StepFailed(
+            f"{self.reference} is still {off_k:+.3f} K from {in_words(nominal_c)} after trimming"
+        )
 
     def _conclude(self, run: Run, points: list[Payload]) -> None:
         for name in self.channels:
@@ -154,7 +158,7 @@ class _Passes(Wait):
     relies_on_conditions = True
 
     def describe(self) -> str:
-        return f"compare at {self.nominal_c:g} °C"
+        return f"compare at {in_words(self.nominal_c)}"
 
     def channels_used(self) -> list[str]:
         return [self.of.reference, *self.of.channels]

@@ -11,6 +11,7 @@ from daqd.config.quantities import Difference, Period, Positive
 from daqd.config.tables import ChannelName, InstrumentName
 from daqd.records import Payload
 from daqd.scales.fixed_points import fixed_point
+from daqd.scales.scale import in_words
 from daqd.sequences.prompt import Chill, Nucleate
 from daqd.sequences.run import Run
 from daqd.sequences.step import Channels, Output, Procedure, Step, StepFailed, Wait
@@ -227,7 +228,8 @@ class _Settle(WaitStable):
         output = await super().run(run)
         if abs(output["mean_c"] - fixed_point(self.of.point).t90_c) < _CLEAR_OF_THE_POINT_K:
             raise StepFailed(
-                f"the cell rests at {output['mean_c']:.3f} °C, its point; is {self.of.furnace} that far out?"
+                f"the cell rests at {in_words(output['mean_c'], '.3f')}, its point; "
+                f"is {self.of.furnace} that far out?"
             )
         shown_c = run.lab.controllers[self.of.furnace].temperature_c
         return output | ({} if shown_c is None else {"offset_k": output["mean_c"] - shown_c})

@@ -5,6 +5,7 @@ from typing import Literal
 from daqd.config.tables import ChannelName
 from daqd.metrology.plateau import Phase, PlateauDetector
 from daqd.records import Reading
+from daqd.scales.scale import in_words
 from daqd.sequences.run import Run
 from daqd.sequences.step import Output, StepFailed, Wait
 
@@ -75,7 +76,10 @@ class _SamePlateau(WaitPlateau):
 
 def require_same_plateau(channel: str, was_c: float, level_c: float) -> None:
     if abs(level_c - was_c) > SAME_PLATEAU_K:
-        raise StepFailed(f"the plateau at {was_c:.4f} °C has ended; {channel} rests at {level_c:.4f} °C")
+        raise StepFailed(
+            f"the plateau at {in_words(was_c, '.4f')} has ended; "
+            f"{channel} rests at {in_words(level_c, '.4f')}"
+        )
 
 
 class WaitPlateauEnd(WaitOnCell):

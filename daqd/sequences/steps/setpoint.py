@@ -5,6 +5,7 @@ from typing import Annotated
 from daqd.config.instruments import InstrumentSetup
 from daqd.config.quantities import Positive, Rate, Temperature
 from daqd.config.tables import InstrumentName
+from daqd.scales.scale import in_words
 from daqd.sequences.run import Run, spoken
 from daqd.sequences.step import Checking, Output, Step, StepFailed
 
@@ -25,7 +26,7 @@ def objection(
     if not limits.min <= setpoint_c <= limits.max:
         return (
             "value",
-            f"{setpoint_c:g} °C is outside {setup.name}'s limits, {limits.min:g} to {limits.max:g} °C",
+            f"{in_words(setpoint_c)} is outside {setup.name}'s limits, {limits}",
         )
     if ramp_k_per_s and limits.ramp and ramp_k_per_s > limits.ramp:
         return (
@@ -49,7 +50,7 @@ class Setpoint(Step):
 
     def describe(self) -> str:
         ramp = f" at {self.ramp * 60:g} K/min" if self.ramp else ""
-        return f"set {self.instrument} to {round(self.value, 4):.10g} °C{ramp}"
+        return f"set {self.instrument} to {in_words(self.value)}{ramp}"
 
     def check(self, checking: Checking) -> None:
         setup = checking.station.instruments.get(self.instrument)

@@ -9,6 +9,7 @@ from daqd.config.quantities import Difference, Positive, Temperature
 from daqd.config.tables import ChannelName, InstrumentName
 from daqd.metrology.stability import StabilityDetector
 from daqd.records import Reading
+from daqd.scales.scale import in_words
 from daqd.sequences.run import Run, spoken
 from daqd.sequences.step import Checking, Output, Wait
 
@@ -28,7 +29,7 @@ class WaitStable(Wait, Stability):
 
     def describe(self) -> str:
         return f"wait for {self.channel} to be stable" + (
-            "" if self.target is None else f" at {self.target:g} °C"
+            "" if self.target is None else f" at {in_words(self.target)}"
         )
 
     def channels_used(self) -> list[str]:
@@ -46,7 +47,7 @@ class WaitStable(Wait, Stability):
             verdict = detector.update(reading.time_s, reading.t90_c)
             if window := detector.window:
                 run.note = (
-                    f"{self.channel} reads {window.mean_c:.4f} °C,"
+                    f"{self.channel} reads {in_words(window.mean_c, '.4f')},"
                     f" moving {window.slope_k_per_s * 60e3:+.3g} mK/min"
                     f" (limit {self.slope * 60e3:g}) with {window.scatter_k * 1e3:.3g} mK of scatter"
                     f" (limit {self.scatter * 1e3:g})"
@@ -83,7 +84,7 @@ class WaitTemperature(Wait):
 
     def describe(self) -> str:
         bounds = {"above": self.above, "below": self.below, "at": self.target}
-        where = next(f"{word} {round(t_c, 4):.10g} °C" for word, t_c in bounds.items() if t_c is not None)
+        where = next(f"{word} {in_words(t_c)}" for word, t_c in bounds.items() if t_c is not None)
         return f"wait for {self.channel or self.instrument} to be {where}"
 
     def channels_used(self) -> list[str]:
@@ -99,7 +100,7 @@ class WaitTemperature(Wait):
             controller = run.lab.controllers[self.instrument]
             while not self._reached(t_c := controller.temperature_c):
                 run.note = f"{self.instrument} " + (
-                    "gives no temperature" if t_c is None else f"shows {t_c:g} °C"
+                    "gives no temperature" if t_c is None else f"shows {in_words(t_c)}"
                 )
                 await run.clock.sleep(controller.setup.table.poll)
             return {}
