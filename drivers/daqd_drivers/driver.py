@@ -31,6 +31,8 @@ class Signature(NamedTuple):
     query: str = "*IDN?"
 
     def matches(self, answer: str) -> bool:
+        if self.query == "*IDN?":  # a serial number may have any model's number in it
+            answer = ",".join(answer.split(",")[:2])
         return bool(re.search(self.pattern, answer, re.IGNORECASE))
 
 
@@ -53,6 +55,8 @@ class Driver(ABC, Generic[S]):
     """The input that is meant when a channel names none."""
 
     line: Line
+    reports_alarms: bool | None = True
+    """Of a controller: whether `read_state` can tell of an alarm. None until the model is known."""
 
     def __init__(self, settings: S) -> None:
         self.settings = settings

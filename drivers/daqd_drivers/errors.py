@@ -37,6 +37,12 @@ class Garbled(LinkError):
     flag = "garbled"
 
 
+class DriverFault(LinkError):
+    """The driver has raised something that it should not. Other instruments go on."""
+
+    flag = "internal_error"
+
+
 class WrongInstrument(LinkError):
     flag = "wrong_instrument"
 

@@ -16,7 +16,7 @@ _REGISTER = re.compile(r"\+?[0-9]{1,5}")
 
 
 class Fluke1594A(Driver[ScanningSettings]):
-    signature = Signature("^FLUKE(?!.*\\b(9|[67]109))")
+    signature = Signature(r"^FLUKE(?!.*\b(?!159[45])[0-9]{4})")
     settings_type = ScanningSettings
     reverses_itself = True
     lacks: ClassVar[dict[str, str]] = {

@@ -31,6 +31,7 @@ class FlukeHart(Driver[Settings]):
     signature = Signature(r"^ver[.:] *(?!150[24])\w+ *,", "*ver")
     wiring = Wiring(baud=2400, terminator="\r", chatty=True)
 
+    reports_alarms = None
     resolution_k = 0.01
     _decimals = 2
     _degrees = CELSIUS
@@ -43,6 +44,7 @@ class FlukeHart(Driver[Settings]):
     async def configure(self) -> None:
         # Models differ, and answer what they do not know with silence. What was heard once is expected again.
         self._has_cutout = self._has_cutout or await answers(self, "c", _CUTOUT)
+        self.reports_alarms = self._has_cutout
         self._has_ramp = self._has_ramp or await answers(self, "sc", _SCAN)
 
     async def verify(self) -> None:

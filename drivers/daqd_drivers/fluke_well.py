@@ -37,12 +37,17 @@ class FlukeWell(Driver[WellSettings]):
     _panel_rate: float | None = None
     """The rate that it had before daqd gave it another."""
 
+    def __init__(self, settings: WellSettings) -> None:
+        super().__init__(settings)
+        self.reports_alarms = False if settings.model else None
+
     async def identify(self) -> Identity:
         if self.settings.model:
             await self.line.query("UNIT:TEMP?", _UNIT, skip_others=True)
             return Identity(f"Fluke {self.settings.model} (as configured)")
         identity = await self.identify_ieee488()
         self._is_917x = re.findall(_MODELS, identity.text, re.IGNORECASE)[0].startswith("917")
+        self.reports_alarms = self._is_917x
         return identity
 
     async def configure(self) -> None:

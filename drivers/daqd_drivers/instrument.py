@@ -2,16 +2,26 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from typing import Any
 
 from daqd_drivers.driver import Driver, Identity
-from daqd_drivers.errors import Disconnected, Garbled, InstrumentError, LinkError, WrongInstrument
+from daqd_drivers.errors import (
+    Disconnected,
+    DriverFault,
+    Garbled,
+    InstrumentError,
+    LinkError,
+    WrongInstrument,
+)
 from daqd_drivers.links.line import Line
 
 FIRST_RETRY_S = 1.0
 LONGEST_RETRY_S = 30.0
 RELEASE_DEADLINE_S = 5.0
+
+logger = logging.getLogger(__name__)
 
 
 class Instrument:
@@ -32,6 +42,7 @@ class Instrument:
         self.lock = asyncio.Lock()
         """Held for a whole cycle. Waiters are served in turn."""
         self._retry_s = self._retry_at = 0.0
+        self._faults: set[type[Exception]] = set()
 
     @property
     def connected(self) -> bool:
@@ -57,12 +68,25 @@ class Instrument:
         if not self.connected:
             raise Disconnected(f"{self.name}: {self.trouble or 'not connected'}")
         try:
-            yield
+            with self._contained():
+                yield
         except InstrumentError as error:
             if isinstance(error, LinkError):
                 self._distrust(error)
             error.args = (f"{self.name}: {error}",)
             raise
+
+    @contextlib.contextmanager
+    def _contained(self) -> Iterator[None]:
+        try:
+            yield
+        except InstrumentError:
+            raise
+        except Exception as error:
+            if type(error) not in self._faults:
+                self._faults.add(type(error))
+                logger.exception("%s: unexpected failure in its driver; please report it", self.name)
+            raise DriverFault(f"its driver has failed with {error!r}") from error
 
     async def verify(self) -> None:
         with self.watched():
@@ -76,7 +100,8 @@ class Instrument:
             async with asyncio.timeout(RELEASE_DEADLINE_S), self.lock:
                 if self.identity and type(self.driver).release is not Driver.release:
                     await self.connect()
-                    await self.driver.release()
+                    with self._contained():
+                        await self.driver.release()
         except TimeoutError:
             raise Disconnected(f"no answer within {RELEASE_DEADLINE_S:g} s") from None
         finally:
@@ -88,20 +113,12 @@ class Instrument:
     async def _connect(self) -> None:
         self.left_as = None
         try:
-            await self._line.reopen()
-            connection = self._line.link.connection
-            # Instruments answer in order, so once the identity is heard every older reply has gone by. The
-            # silence after it rules out an identity left over from an attempt that timed out.
-            identity = await self.driver.identify()
-            await self._line.drain()
-            if identity.serial and not self._serial and await self.driver.identify() != identity:
-                # The serial number is about to be required for good, so it must not be a garbled one.
-                raise Garbled(f"it gave the identity {identity.text!r}, and then another")
-            if self._serial and identity.serial != self._serial:
-                found = identity.serial or "not given"
-                raise WrongInstrument(f"its serial number is {found}, where {self._serial} was expected")
-            await self.driver.configure()
-            await self.driver.verify()
+            with self._contained():
+                await self._line.reopen()
+                connection = self._line.link.connection
+                identity = await self._identify()
+                await self.driver.configure()
+                await self.driver.verify()
         except InstrumentError as error:
             self._distrust(error)
             raise
@@ -113,6 +130,19 @@ class Instrument:
         )
         self.connections += 1
         self.on_change()
+
+    async def _identify(self) -> Identity:
+        # Instruments answer in order, so once the identity is heard every older reply has gone by. The
+        # silence after it rules out an identity left over from an attempt that timed out.
+        identity = await self.driver.identify()
+        await self._line.drain()
+        if identity.serial and not self._serial and await self.driver.identify() != identity:
+            # The serial number is about to be required for good, so it must not be a garbled one.
+            raise Garbled(f"it gave the identity {identity.text!r}, and then another")
+        if self._serial and identity.serial != self._serial:
+            found = identity.serial or "not given"
+            raise WrongInstrument(f"its serial number is {found}, where {self._serial} was expected")
+        return identity
 
     def _distrust(self, error: InstrumentError) -> None:
         self._trusted_on, self.trouble = 0, str(error)

@@ -17,8 +17,8 @@ from daqd_drivers.errors import Refused, SettingsLost
 from daqd_drivers.probing import answers
 from daqd_drivers.settings import Settings, Wiring
 
-_VERSION = re.compile(r"(?!-?[0-9]{2} )(?=.*[A-Za-z])(?=.*[0-9]).+")
-_STATUS = re.compile(r"(-?[0-9]{2}) +([A-Za-z].*)")
+_VERSION = re.compile(r"(?!-?[0-9]{2,4} )(?=.*[A-Za-z])(?=.*[0-9]).+")
+_STATUS = re.compile(r"(-?[0-9]{2}|-[0-9]{3,4}) +([A-Za-z].*)")
 _TEMPERATURE = re.compile(r"([+-]?[0-9]+\.([0-9]+))")
 _FLAG, _CHOICE = re.compile("[01]"), re.compile("[0-2]")
 _COMMAND_ERRORS = (-8, -9, -10, -11, -13)

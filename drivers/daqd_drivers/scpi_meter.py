@@ -136,6 +136,7 @@ class ScpiMeter(Driver[ScpiSettings]):
         self._heard_s = -math.inf
         self._usual_s: dict[Input, float] = {}
         """How long each input's last reading took."""
+        self._configurations = 0
         self._doubt_s = 0.0
         """The silence that must follow this cycle, before it is believed."""
 
@@ -156,13 +157,20 @@ class ScpiMeter(Driver[ScpiSettings]):
     async def configure(self) -> None:
         """One reading shows that it is there, and how it writes its numbers."""
         self._usual_s.clear()
+        self._configurations += 1
         await self._set_up()
         input, takes_s = self.inputs[0], self.settings.reading_time
         query = await self._select(input)
         reply, time_s = await self.line.timed_query(query, self._shapes[input], takes_s=takes_s)
         self._layout = SCPI_READING if SCPI_READING.fullmatch(reply[1]) else self._layout
         self._heard_s = self.line.clock.now()
-        self._doubt_s = _MARGIN * max(takes_s, 2 * (self._heard_s - time_s))
+        self._doubt_s = self._first_doubt_s(2 * (self._heard_s - time_s))
+
+    def _first_doubt_s(self, took_s: float) -> float:
+        """After a failure, a reply may be a late one, whose speed says nothing of the next one's."""
+        takes_s = self.settings.reading_time
+        longest_s = takes_s + self.line.wiring.timeout_s if self._configurations > 1 else 0.0
+        return max(_MARGIN * max(takes_s, took_s), longest_s)
 
     async def verify(self) -> None:
         doubt_s, self._doubt_s = self._doubt_s, 0.0
@@ -192,7 +200,9 @@ class ScpiMeter(Driver[ScpiSettings]):
         self._heard_s = line.clock.now()
         # A stray line comes sooner than a reading can. If it was doubted, the next one took its place.
         took_s, usual_s = 2 * (self._heard_s - time_s), self._usual_s.get(input)
-        if usual_s is None or took_s < usual_s / 2 or line.remeasured != remeasured:
+        if usual_s is None:
+            self._doubt_s = max(self._doubt_s, self._first_doubt_s(took_s))
+        elif took_s < usual_s / 2 or line.remeasured != remeasured:
             self._doubt_s = max(self._doubt_s, _MARGIN * max(took_s, usual_s or self.settings.reading_time))
         self._usual_s[input] = took_s
         return Measured(value * self.settings.scale, time_s)

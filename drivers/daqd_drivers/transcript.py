@@ -9,6 +9,7 @@ from daqd_drivers.clock import Clock
 from daqd_drivers.driver import Driver
 from daqd_drivers.links.line import Line
 from daqd_drivers.links.link import Link
+from daqd_drivers.links.prologix import Prologix
 from daqd_drivers.links.transport import PushedTransport
 
 D = TypeVar("D", bound=Driver[Any])
@@ -35,12 +36,20 @@ class Transcript(PushedTransport):
 
 
 @contextlib.asynccontextmanager
-async def replay(driver: D, exchanges: Iterable[tuple[bytes, bytes]]) -> AsyncIterator[D]:
-    """Connect the driver to a transcript, all of which it must have gone through when the block ends."""
+async def replay(
+    driver: D, exchanges: Iterable[tuple[bytes, bytes]], *, prologix: int | None = None
+) -> AsyncIterator[D]:
+    """Connect the driver to a transcript, all of which it must have gone through when the block ends.
+
+    With a `prologix` address, the transcript is an adapter's, and other addresses are passed over.
+    """
+    adapter = None if prologix is None else Prologix(prologix)
+    if adapter:
+        exchanges = adapter.own_part(exchanges)
     transcript = Transcript(exchanges)
     link = Link(transcript, Clock())
-    driver.line = Line(link, driver.wiring)
-    await link.reopen()
+    driver.line = Line(link, driver.wiring, adapter)
+    await (driver.line if adapter else link).reopen()
     yield driver
     if transcript.remaining:
         raise AssertionError(f"never sent {transcript.remaining[0][0]!r}")

@@ -29,12 +29,19 @@ def open_wire_log(path: Path) -> Iterator[WireLog]:
 
 
 def read_wire_log(path: Path, link: str) -> list[tuple[bytes, bytes]]:
-    """What was sent on one link, each with all that was received before the next."""
+    """What was sent on one link, each with all that was received before the next.
+
+    A link goes by the name of the first instrument on it.
+    """
     exchanges: list[tuple[bytes, bytes]] = []
+    links = set()
     with path.open(encoding="ascii") as lines:
         for entry in map(json.loads, lines):
+            links.add(entry["link"])
             if entry["link"] == link and "sent" in entry:
                 exchanges.append((entry["sent"].encode("latin-1"), b""))
             elif entry["link"] == link and "received" in entry and exchanges:
                 exchanges[-1] = exchanges[-1][0], exchanges[-1][1] + entry["received"].encode("latin-1")
+    if link not in links:
+        raise ValueError(f"{path} has no link {link}, only {', '.join(sorted(links))}")
     return exchanges

@@ -82,6 +82,8 @@ class PrologixAdapter:
                 talker.messages.clear()
             case ["spoll"] if talker and self._peer:
                 self._peer.deliver(b"%d\r\n" % talker.wire.emulator.status_byte(bool(talker.messages)))
+            case ["ver"] if self._peer:
+                self._peer.deliver(b"Prologix GPIB-ETHERNET Controller version 1.6 (simulated)\r\n")
             case _:
                 self.rejected.append(line)
 

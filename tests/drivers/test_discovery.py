@@ -47,3 +47,18 @@ def test_listing_visa_resources_does_not_search_the_network(monkeypatch):
         monkeypatch.setattr(kind, "list_resources", staticmethod(lambda: searched.append(1) or []))
     discovery.visa_resources("@py", network=False)
     assert searched == []
+
+
+@pytest.mark.parametrize(
+    ("identity", "names"),
+    [
+        ("Keysight Technologies,34461A,MY53215021,A.03", ["keysight-34401a", "keysight-3446xa"]),
+        ("Keysight Technologies,34970A,MY53215291,13-2-2", ["keysight-34970a"]),
+        ("FLUKE,1586A,9173001,1.04", []),
+        ("FLUKE,1595A,9173001,1.04", ["fluke-1594a", "fluke-1595a"]),
+    ],
+)
+def test_a_model_is_not_known_by_its_serial_number_or_its_maker_alone(identity, names):
+    signatures = {name: load(name).signature for name in registered()}
+    asked = {name: each for name, each in signatures.items() if each and each.query == "*IDN?"}
+    assert [name for name, each in asked.items() if each.matches(identity)] == names

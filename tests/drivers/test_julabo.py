@@ -29,6 +29,7 @@ def test_a_state_is_known_by_its_words(status, running):
         ("-01 LOW LEVEL ALARM", "low level alarm (-1)"),
         ("-03 EXCESS TEMPERATURE WARNING", "excess temperature warning (-3)"),
         ("-99 SOMETHING NEW", "something new (-99)"),
+        ("-108 ALARM LATCH", "alarm latch (-108)"),
         ("-04 LOW TEMPERATURE WARNING", None),
         ("-08 INVALID COMMAND", None),
         ("-13 VALUE EXCEEDS TEMPERATURE LIMITS", None),

@@ -94,7 +94,7 @@ def test_it_reads_as_fast_as_the_meter_can_and_a_stray_line_is_not_believed(tmp_
 
     scene = simulate(lab(tmp_path, OHMS), scenario)
     good = scene.readings(quality="good")
-    assert len(good) > 0.9 * 60 / 0.1
+    assert len(good) > 0.9 * (60 - 2 * 3) / 0.1  # two silences of one time-out each follow the fault
     assert [reading.flags for reading in scene.readings(quality="bad")] == ["garbled"]
     assert max(abs(scene.error_k(reading)) for reading in good) < 2e-6  # one behind would be 1 mK
 

@@ -167,7 +167,8 @@ class Line:
         self._trying()
         if not self._adapter:
             return await self.link.status_byte()
-        text, _ = await self.link.exchange(Request(self._adapter.poll(), _next_line, self.wiring.timeout_s))
+        poll = Request(self._adapter.poll(), _next_line, self.wiring.timeout_s, flush=self._flush())
+        text, _ = await self.link.exchange(poll)
         if not text or not re.fullmatch("[0-9]{1,3}", text):
             raise Garbled(f"serial poll: the reply {text!r} is no status byte")
         return int(text)
@@ -206,13 +207,26 @@ class Line:
         request = Request(data, take, self.wiring.timeout_s + takes_s, inspect_leftovers, gap_s=gap_s)
         if self._adapter:
             request.data, request.reminder = self._adapter.wrap(data, read=bool(take)), prologix.REMINDER
+            request.flush = self._flush()
         try:
             return await self.link.exchange(request)
         except (Garbled, Timeout) as error:
+            self.link.unanswered(self)
             raise type(error)(f"{what}: {error}" if what else str(error)) from None
         finally:
             pause_s = self.wiring.pause_after_reply_s if take else self.wiring.pause_after_write_s
             self._free_s = self.clock.now() + pause_s
+
+    def _flush(self) -> Request[bool] | None:
+        """Replies carry no address. The adapter answers in order, so its name comes after any late one."""
+
+        def take(received: bytearray) -> bool | None:
+            while (text := _next_line(received)) is not None:
+                if prologix.NAME.search(text):
+                    return True
+            return None
+
+        return Request(prologix.ASK_NAME, take, prologix.NAME_WITHIN_S) if self.link.users > 1 else None
 
     def _encode(self, command: str) -> bytes:
         if not (command.isascii() and command.isprintable()):

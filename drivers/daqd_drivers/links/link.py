@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 MAX_REPLY_BYTES = 4096
 _LONGEST_DRAIN_S = 2.0
+_DEAF_AFTER_S = 300.0
 
 
 @dataclass(slots=True)
@@ -28,6 +29,8 @@ class Request(Generic[T]):
     """What to send again, and how often, while the reply is awaited."""
     gap_s: float = 0.0
     """The silence that must go before it, whichever instrument spoke last."""
+    flush: "Request[Any] | None" = None
+    """Goes next if this one may have left a reply on its way, which a neighbour would take for its own."""
 
 
 class Link:
@@ -45,12 +48,19 @@ class Link:
         self._lock = asyncio.Lock()
         self._loop_time = asyncio.get_running_loop().time
         self._owed: tuple[Request[Any], float] | None = None
+        self._flush: Request[Any] | None = None
+        self._heard_at = 0.0
+        self._complainers: set[object] = set()
 
     async def reopen(self) -> None:
-        """Start afresh. A port that works is left open while other instruments share it."""
+        """Start afresh. A shared port is left open for as long as any of its other users hears replies."""
         async with self._lock:
             if self.connection and self.users > 1:
-                return
+                is_deaf = (
+                    len(self._complainers) >= self.users or self._loop_time() - self._heard_at > _DEAF_AFTER_S
+                )
+                if not is_deaf:
+                    return
             await self.close()
             try:
                 await self._transport.open()
@@ -59,10 +69,18 @@ class Link:
                 raise
             self._openings += 1
             self.connection = self._openings
+            self._heard()
             self._note("open", b"")
 
+    def unanswered(self, user: object) -> None:
+        self._complainers.add(user)
+
+    def _heard(self) -> None:
+        self._heard_at = self._loop_time()
+        self._complainers.clear()
+
     async def close(self) -> None:
-        self.connection, self._owed, self._logged = 0, None, 0
+        self.connection, self._owed, self._flush, self._logged = 0, None, None, 0
         await self._transport.close()
         self._transport.received.clear()
 
@@ -94,6 +112,12 @@ class Link:
     async def _exchange(self, request: Request[T]) -> tuple[T | None, float]:
         if self._owed:
             await self._collect_owed()
+        if self._flush and self._flush is not request:
+            try:
+                await self._exchange(self._flush)
+            except (Timeout, Garbled):
+                raise Disconnected("the adapter has stopped answering") from None
+            self._flush = None
         if request.gap_s:
             await self.clock.sleep(request.gap_s)
         if request.inspect_leftovers:
@@ -124,12 +148,13 @@ class Link:
                     raise Timeout(f"no reply within {request.timeout_s:.3g} s")
                 if request.reminder and now >= remind_at:
                     await self._send(request.reminder[1])
-                    remind_at = now + remind_s
+                    remind_at, self._flush = now + remind_s, request.flush
                 await self._transport.wait(min(deadline, remind_at) - now)
         except InstrumentError:
-            self._owed = None
+            self._owed, self._flush = None, request.flush or self._flush
             raise
         self._owed = None
+        self._heard()
         return reply
 
     async def _collect_owed(self) -> None:
