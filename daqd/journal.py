@@ -7,6 +7,8 @@ from collections.abc import Callable
 from daqd.clock import StationClock
 from daqd.records import Event, Level, Payload, Record, Result, State, known
 
+LONGEST_MESSAGE = 4000
+
 logger = logging.getLogger("daqd.events")
 
 _LOG_LEVELS = {
@@ -33,6 +35,8 @@ class Journal:
             listener(record)
 
     def event(self, level: Level, kind: str, source: str, message: str) -> None:
+        if (excess := len(message) - LONGEST_MESSAGE) > 0:
+            message = f"{message[:LONGEST_MESSAGE]} … and {excess} more characters"
         self.tell(Event(self.clock.utc_us(), level, kind, source, message))
 
     def tell(self, event: Event) -> None:

@@ -25,14 +25,17 @@ def changed_sections(old: StationFile, new: StationFile) -> set[str]:
 
 def require_possible(old: StationFile, new: StationFile, sequencer: Sequencer) -> None:
     """Raises InputError, with the reason, if the change cannot be made now without harm."""
+    deep = changed_sections(old, new) - ASIDE
     for key in _IDENTITY:
         if getattr(old.station.table, key) != getattr(new.station.table, key):
             raise InputError(f"station.{key} has changed, which takes a restart")
+    if not new.station.mqtt.url and (password := new.station.mqtt.password) and deep:
+        password.reveal(new.station.path.parent)  # without which the embedded broker does not start
     if run := sequencer.active:
         name = run.progress.sequence
         if name not in new.sequences or new.sequences[name].table != old.sequences[name].table:
             raise InputError(f"{name} is under way, and has been changed; let it end, or abort it")
-    if (deep := changed_sections(old, new) - ASIDE) and (busy := sequencer.busy):
+    if deep and (busy := sequencer.busy):
         sections = ", ".join(f"[{name}]" for name in sorted(deep))
         raise InputError(f"a change to {sections} starts the station afresh, and {busy}")
 

@@ -2,29 +2,25 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from daqd.acquire.lab import Lab, Transports, wire_log_of
+from daqd.acquire.lab import Lab, Transports, real_transport, wire_log_of
 from daqd.clock import StationClock
 from daqd.control import local_socket
 from daqd.control.commands import Commands
+from daqd.errors import InputError, RunError
 from daqd.journal import Journal
-from daqd.records import Result
-from daqd.sequences import rtpw
-from daqd.sequences.sequencer import Past, Sequencer
+from daqd.sequences.past import recall
+from daqd.sequences.sequencer import Sequencer
 from daqd.station_file import StationFile
 from daqd.store import upkeep
-from daqd.store.log import Log
+from daqd.store.log import RESTORED, Log
 from daqd.store.writer import Store, open_store
 from daqd.watchdog import Watchdog
-
-if TYPE_CHECKING:
-    from daqd.mqtt.publisher import Publisher
 
 
 @dataclass(frozen=True)
@@ -48,8 +44,8 @@ class Service:
     left_safe: bool = True
     """Once it has stopped: whether every controller was confirmed to be as its policy asks."""
     page_url: str | None = None
-    handing_over: bool = False
-    """It is stopping only to start again with another file, so no policy is due."""
+    handed_over: Collection[str] = ()
+    """The controllers that the next file has too, when it is stopping only to start again with that."""
     archiving: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
 
     async def adopt(self, file: StationFile) -> None:
@@ -77,9 +73,18 @@ class Service:
 
 @contextlib.asynccontextmanager
 async def running(
-    file: StationFile, clock: StationClock, rehearsal: Rehearsal | None = None
+    file: StationFile,
+    clock: StationClock,
+    rehearsal: Rehearsal | None = None,
+    *,
+    former: Service | None = None,
+    regardless: bool = False,
 ) -> AsyncIterator[Service]:
-    """Acquires until the block is left. Each part then stops before the one that it depends on."""
+    """Acquires until the block is left. Each part then stops before the one that it depends on.
+
+    `former` is the service that a reload has just stopped. With `regardless`, the embedded broker, the wire
+    log and the live page are done without if they cannot be started.
+    """
     station = file.station
     simulated = station.table.simulated or bool(rehearsal)
     async with contextlib.AsyncExitStack() as stack:
@@ -96,7 +101,8 @@ async def running(
                 linger_s=linger_s,
             )
         )
-        past = await store.read(lambda log: _past(log, clock.wall_us()))
+        past = await store.read(lambda log: recall(log, clock.wall_us()))
+        restored = await store.read(Log.is_backup)
         for channel in (
             *station.channels,
             *station.sensors,
@@ -104,35 +110,39 @@ async def running(
             await store.count_readings_of(channel)
         journal = Journal(clock, store.append)
         store.tell = journal.tell
-        journal.event("info", "started", "service", f"daqd {version('daqd')} is recording to {store.path}")
-        for warning in file.warnings:
-            journal.event("warning", "configuration", "service", warning)
-        publisher = None if rehearsal else await _publish(stack, file, store, journal)
+        _announce(journal, file, store, restored=restored)
+        dispensable = partial(_dispensable, journal=journal, regardless=regardless)
+        publisher = wire_log = None
+        if not rehearsal:
+            from daqd.mqtt.publisher import publishing
+
+            with dispensable("MQTT"):
+                publisher = await stack.enter_async_context(publishing(station, store, journal))
+            with dispensable("the wire log"):
+                wire_log = stack.enter_context(wire_log_of(station))
         broker = (publisher.broker.host, publisher.broker.port) if publisher else None
         archiving = await stack.enter_async_context(contextlib.AsyncExitStack())
         stack.callback(journal.event, "info", "stopped", "service", "stopped")
 
-        if rehearsal:
-            lab = Lab(station, journal, rehearsal.transports)
-        else:
-            lab = Lab(station, journal, wire_log=stack.enter_context(wire_log_of(station)))
+        lab = Lab(station, journal, rehearsal.transports if rehearsal else real_transport, wire_log)
         stack.push_async_callback(lab.release)
         tasks = await stack.enter_async_context(_task_group())
-        sequencer = Sequencer(lab, file.sequences, past, tasks)
+        interlocks = former.sequencer.interlocks if former else None
+        sequencer = Sequencer(lab, file.sequences, past, tasks, interlocks)
         resend = publisher.feed.resend if publisher else None
         commands = Commands(lab, sequencer, simulated=simulated, resend=resend)
         service = Service(file, store, journal, lab, sequencer, commands, broker, archiving=archiving)
         if file.web and not rehearsal:
             from daqd.web.server import serving
 
-            service.page_url = await stack.enter_async_context(serving(file.web, service))
+            with dispensable("the live page"):
+                service.page_url = await stack.enter_async_context(serving(file.web, service))
         for work in (lab.run, sequencer.interlocks.run, *([] if rehearsal else _upkeep(service))):
             stack.callback(tasks.create_task(work()).cancel)
 
         @stack.push_async_callback
         async def stop_sequencer() -> None:
-            if sequencer.busy or not service.handing_over:
-                service.left_safe = await sequencer.stop()
+            service.left_safe = await sequencer.stop(() if sequencer.busy else service.handed_over)
 
         if not rehearsal:
             await _archive(service)
@@ -167,6 +177,7 @@ def _upkeep(service: Service) -> list[Callable[[], Coroutine[None, None, None]]]
         Watchdog(lab, store).run,
         partial(lab.clock.watch_for_steps, stepped),
         partial(upkeep.watch_space, store, journal, lambda: service.file.station),
+        partial(upkeep.watch_file, store, journal),
         partial(upkeep.clear_old_samples, store, lab, lambda: service.file.station),
     ]
 
@@ -179,14 +190,24 @@ async def _archive(service: Service) -> None:
         await service.archiving.enter_async_context(follower.running())
 
 
-def _past(log: Log, now_us: int) -> Past:
-    results = [entry.record.payload() for entry in log.all(Result, kind=rtpw.KIND)]
-    return Past(log.last_checkpoints(), results, abs(now_us - log.last_heard_us()) / 1e6)
+def _announce(journal: Journal, file: StationFile, store: Store, *, restored: bool) -> None:
+    path = f"{store.path}{'' if store.committed else ', which is new'}"
+    journal.event("info", "started", "service", f"daqd {version('daqd')} is recording to {path}")
+    if restored:
+        message = (
+            f"this database is a backup, so each id and seq past its record {store.committed} is used again"
+        )
+        journal.event("warning", RESTORED, "store", message)
+    for warning in file.warnings:
+        journal.event("warning", "configuration", "service", warning)
 
 
-async def _publish(
-    stack: contextlib.AsyncExitStack, file: StationFile, store: Store, journal: Journal
-) -> "Publisher":
-    from daqd.mqtt.publisher import publishing
-
-    return await stack.enter_async_context(publishing(file.station, store, journal))
+@contextlib.contextmanager
+def _dispensable(what: str, journal: Journal, regardless: bool) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError) as error:
+        if not regardless:
+            raise
+        message = f"going on without {what} until the service is restarted: {error}"
+        journal.event("alarm", "not_started", "service", message)

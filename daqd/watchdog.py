@@ -78,6 +78,7 @@ class Watchdog:
         troubles = [
             f"hung: {', '.join(hung)}" if hung else "",
             f"cannot store: {self._store.failure}" if self._store.failure else "",
+            "its database has gone" if self._store.is_gone else "",
             f"not answering: {', '.join(away)}" if away else "",
         ]
         return "; ".join(filter(None, troubles)) or "acquiring"

@@ -124,7 +124,7 @@ class Daemon:
 
     def stop(self, signal):
         self.process.send_signal(signal)
-        wait_for(lambda: (self.notices, self.process.poll())[1] is not None)
+        wait_for(lambda: (self.process.poll(), self.notices)[0] is not None)
         assert "Traceback" not in self.log, self.log
         return self.process.returncode
 

@@ -31,7 +31,7 @@ class Channel:
 
 
 async def main(host: str = "127.0.0.1", port: str = "1883") -> None:
-    ca_file, channels = os.environ.get("MQTT_CA_FILE"), {}
+    ca_file, numbering, channels = os.environ.get("MQTT_CA_FILE"), {}, {}
     async with aiomqtt.Client(
         host,
         int(port),
@@ -39,13 +39,15 @@ async def main(host: str = "127.0.0.1", port: str = "1883") -> None:
         password=os.environ.get("MQTT_PASSWORD"),
         tls_params=aiomqtt.TLSParameters(ca_certs=ca_file) if ca_file else None,
     ) as client:
-        await client.subscribe([("daqd/+/reading/+", 1), ("daqd/+/backlog/+", 1)])
+        await client.subscribe([("daqd/+/status", 1), ("daqd/+/reading/+", 1), ("daqd/+/backlog/+", 1)])
         async for message in client.messages:
-            reading = json.loads(message.payload)
-            if "seq" not in reading:  # the embedded broker may send retained states unasked
+            reading = json.loads(message.payload or "{}")
+            if "database" in reading:  # a status; after a new database or a restored one, seq is used again
+                numbering[reading["station"]] = (reading["database"], reading.get("restored"))
+            if "seq" not in reading:
                 continue
             name, seq = f"{reading['station']}/{reading['channel']}", reading["seq"]
-            if channels.setdefault(name, Channel(name, seq)).is_new(seq):
+            if channels.setdefault((name, numbering.get(reading["station"])), Channel(name, seq)).is_new(seq):
                 shown = f"{reading['t90_c']:.6f} °C" if "t90_c" in reading else "no temperature"
                 print(reading["time"], name, seq, shown, reading["quality"], flush=True)
 

@@ -46,7 +46,7 @@ class Controller:
         self._unconfirmed = False
         """A step back was cut short by the link, so a set point other than the one held may be daqd's own."""
         self._rate_k_per_s = math.inf
-        self._has_own_ramp = False
+        self._has_own_ramp = self._above_limits = False
         self._may_start = True
         self._seen_restarts = 0
 
@@ -75,6 +75,7 @@ class Controller:
         async with turn([self._instrument]):
             state = await self._read()
             if self.commanded_c is None:
+                self._mind_limits(state.setpoint_c)
                 return state
             if self._is_at(state, self._held_c) and state.running:
                 if self._held_c != self.commanded_c and self._clock.now() >= self._step_due_s:
@@ -92,6 +93,14 @@ class Controller:
                     self._journal.event("warning", "setpoint_changed", self.name, f"{found}, and not by daqd")
             self._seen_restarts, self._unconfirmed = self._restarts, False
             return state
+
+    def _mind_limits(self, setpoint_c: float) -> None:
+        """Only too hot is told: a furnace at rest is often set below the range that it is used in."""
+        limits, was = self.setup.table.limits, self._above_limits
+        self._above_limits = bool(limits and setpoint_c > limits.max + self._driver.resolution_k)
+        if self._above_limits and not was:
+            message = f"it is set to {in_words(setpoint_c)}, above its limits ({limits}), and is left so"
+            self._journal.event("warning", "setpoint_outside_limits", self.name, message)
 
     async def set(
         self, setpoint_c: float, ramp_k_per_s: float | None = None, *, wait: bool = True, start: bool = True

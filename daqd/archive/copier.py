@@ -32,7 +32,7 @@ class Copier:
         self._database = self._stored(select(schema.station))[0]["uuid"]
         with archive.begin():
             _set_up(archive)
-            self.position = self._reached()
+            self.position, self._held = self._reached(), self._holdings()
 
     def copy_some(self) -> bool:
         """False if there was nothing to copy."""
@@ -44,12 +44,20 @@ class Copier:
         run_of = {row["id"]: row["run"] for rows in found.values() for row in rows}
         last_of = {run: id for id, run in sorted(run_of.items())}
         with self._archive.begin():
+            if self._holdings() != self._held:  # a new connection finds out where to go on from
+                raise InputError("it has been emptied or restored")
             runs = {number: self._advance(number, last) for number, last in last_of.items()}
             for table, rows in found.items():
                 self._insert(tables.records[table], [self._record(row, runs[row["run"]]) for row in rows])
             self._insert(tables.samples, [row | {"run": runs[run_of[row["reading"]]]} for row in samples])
+            self._held = self._holdings()
         self.position = until
         return True
+
+    def _holdings(self) -> int:
+        """A number that changes with anything that is added to this station's copy, or taken from it."""
+        query = select(func.sum(tables.runs.c.position)).where(tables.runs.c.database == self._database)
+        return int(self._archive.scalar(query) or 0)
 
     def _reached(self) -> int:
         runs = tables.runs.c

@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daqd.cli import arguments
-from daqd.errors import RunError
+from daqd.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from daqd.acquire.roll_call import Finding
     from daqd.config.plan import Plan
+    from daqd.config.station import Station
 
 
 def check(
@@ -38,12 +42,28 @@ def check(
     from daqd.cli.process import log_nothing_but_faults
 
     log_nothing_but_faults()
-    findings = asyncio.run(roll_call(file.station))
+    findings = asyncio.run(roll_call(file.station)) + list(_login_files(file.station))
     print()
     for finding in findings:
         print(f"{'ok    ' if finding.ok else 'FAILED'}  {finding.subject}: {finding.text}")
     if failed := dict.fromkeys(finding.subject for finding in findings if not finding.ok):
         raise RunError(f"not working: {', '.join(failed)}")
+
+
+def _login_files(station: "Station") -> "Iterator[Finding]":
+    """Only files: the service's environment and its credentials cannot be seen from here."""
+    from daqd.acquire.roll_call import Finding
+    from daqd.mqtt.connection import Broker, BrokerError
+
+    folder = station.path.parent
+    for subject, table in (("mqtt", station.mqtt), ("archive", station.archive)):
+        try:
+            if table and table.password and table.password.file:
+                table.password.reveal(folder)
+            if table is station.mqtt and station.mqtt.uses_tls:
+                Broker("", 0, station.mqtt, folder).tls()
+        except (InputError, BrokerError) as error:
+            yield Finding(subject, False, str(error))
 
 
 def _described(plan: "Plan") -> str:

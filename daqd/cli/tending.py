@@ -6,9 +6,12 @@ import logging
 from collections.abc import Callable
 
 from daqd import reloading
+from daqd.acquire.lab import Lab
 from daqd.cli.process import Stop
 from daqd.clock import StationClock
 from daqd.errors import InputError, RunError
+from daqd.journal import Journal
+from daqd.sequences.safety import leave_safe
 from daqd.service import Service, running
 from daqd.station_file import StationFile
 from daqd.systemd_notify import notify
@@ -61,6 +64,8 @@ class Tender:
             await service.store.flush()
             if service.store.failure:
                 raise RunError("the database cannot be written, and records are waiting in memory")
+            if service.store.is_gone:
+                raise RunError("the database has been deleted or moved")
             reloading.require_possible(service.file, file, service.sequencer)
             if reloading.changed_sections(service.file, file) - reloading.ASIDE:
                 return file
@@ -75,19 +80,29 @@ class Tender:
         self, stack: contextlib.AsyncExitStack, old: Service, file: StationFile
     ) -> Service:
         old.journal.event("info", "reloading", "service", "starting afresh; the controllers stay as they are")
-        old.handing_over = True
+        old.handed_over = file.station.instruments
         await stack.aclose()
         interrupted = old.sequencer.state == "stopped"  # one that was started at the very last moment
         try:
-            service = await stack.enter_async_context(running(file, old.lab.clock))
+            service = await stack.enter_async_context(running(file, old.lab.clock, former=old))
         except Exception as error:
-            service = await stack.enter_async_context(running(old.file, old.lab.clock))
+            service = await _fall_back(stack, old)
             _refuse(service, error)
         else:
             service.journal.event("info", "reloaded", "service", "reloaded")
         if interrupted:
             service.sequencer.take_up()
         return service
+
+
+async def _fall_back(stack: contextlib.AsyncExitStack, old: Service) -> Service:
+    """If not even the old file will run, the process ends as though stopped, and so as to be restarted."""
+    clock = old.lab.clock
+    try:
+        return await stack.enter_async_context(running(old.file, clock, former=old, regardless=True))
+    except Exception as error:
+        await leave_safe(Lab(old.file.station, Journal(clock, lambda record: None)))
+        raise RunError(f"the station could not be started again, even as it was: {error}") from error
 
 
 def _refuse(service: Service, error: Exception) -> None:

@@ -47,6 +47,8 @@ def check_interlock(
         setup = instruments[name]
         if not setup.is_controller:
             mistakes.error(key, f"{setup} is no temperature controller")
+        elif name == interlock.alarm and setup.new_driver().reports_alarms is False:
+            mistakes.error((*key, "alarm"), f"{setup} cannot report an alarm; watch a channel in it instead")
         elif (
             name in interlock.acts_on(instruments)
             and setup.safe_c is None

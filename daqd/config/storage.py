@@ -1,7 +1,8 @@
 """`[store]` and `[archive]`: looking after the station's record, and where a copy of it goes."""
 
+import re
 from typing import Annotated
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -11,6 +12,7 @@ from daqd.config.tables import Table
 
 _DAY_S = 86400.0
 _DRIVER = "postgresql+psycopg"
+_PASSWORD = re.compile(r"(pass(word|wd)?|pwd?|secret)\s*=", re.IGNORECASE)
 
 
 def _at_least_a_day(keep_s: float) -> float:
@@ -32,12 +34,12 @@ def _archive_url(url: object) -> str:
         _ = parts.port
     except ValueError:
         raise ValueError(f"its host or port cannot be understood; {example}") from None
-    if parts.password is not None or any("password" in key for key in parse_qs(parts.query)):
+    if parts.password is not None or _PASSWORD.search(unquote(str(url))):
         raise ValueError(
             "holds a password, and the station file is stored with the data; "
             'say where it is to be found instead, as in password = { file = "PATH" }'
         )
-    if parts.scheme not in (_DRIVER, "postgresql") or not parts.path.strip("/") or "@" in parts.path:
+    if parts.scheme not in (_DRIVER, "postgresql") or not re.fullmatch(r"/[^/@=&;]+/?", parts.path):
         raise ValueError(f"names no PostgreSQL database; {example}")
     return f"{_DRIVER}:{str(url).partition(':')[2]}"
 

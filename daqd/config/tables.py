@@ -92,6 +92,8 @@ class Mistakes:
         """Parse a TOML file, named relative to this one's folder."""
         path = self.path.parent / name
         text = self.text(name)
+        if "PRIVATE KEY-----" in text:
+            raise InputError(f"{path}: holds a private key, and is stored with the data; name the key's file")
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
@@ -198,14 +200,17 @@ def _keys_of(model: type[BaseModel], where: Key) -> list[str]:
 
 def _wording(error: ErrorDetails) -> str:
     found = error["input"]
+    # A table in the wrong shape may have a secret in it, and so may a URL in the wrong place.
+    hidden = re.search(r"(?i)//[^/]*:.*@|pass|pwd", repr(found))
+    shown = "what is there" if hidden else repr(found)
     match error["type"]:
         case "missing":
             return "missing"
         case "value_error":
             return str(error["ctx"]["error"])
         case "model_type" | "dict_type":
-            return f"must be a table, as in {{ key = value }}, not {found!r}"
+            return f"must be a table, as in {{ key = value }}, not {shown}"
         case "float_type" | "int_type" if isinstance(found, str):
-            return f"must be a bare number, without quotes, not {found!r}"
+            return f"must be a bare number, without quotes, not {shown}"
         case _:
-            return f"{error['msg'].replace('Input should', 'must')}, not {found!r}"
+            return f"{error['msg'].replace('Input should', 'must')}, not {shown}"

@@ -135,7 +135,8 @@ class Commands:
             return f"{name} has not confirmed it yet: it is being ramped in steps, or it does not answer"
         if failure := "it was called off" if setting.cancelled() else setting.result():
             raise NotNow(failure)
-        return f"{name} has confirmed {in_words(setpoint_c)}"
+        state = self._lab.controllers[name].state
+        return f"{name} has confirmed {in_words(state.setpoint_c if state else setpoint_c)}"
 
     async def _set(self, name: str, setpoint_c: float, ramp: float | None) -> str | None:
         """Why it failed, if it did."""

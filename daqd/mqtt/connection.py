@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import json
 import logging
+import math
 import socket
 import ssl
 from collections.abc import AsyncIterator, Iterable
@@ -35,6 +36,7 @@ MAX_PACKET_BYTES = 1_000_000
 """A broker that speaks MQTT 5 keeps anything larger from us."""
 
 _BAD_VERSION, _BAD_LOGIN, _NOT_AUTHORISED = 0x84, 0x86, 0x87
+_MOST_HEADER_BYTES = 10
 
 _JSON = json.JSONEncoder(allow_nan=False, ensure_ascii=False, separators=(",", ":"))
 
@@ -46,6 +48,12 @@ class Message(NamedTuple):
     topic: str
     payload: Payload
     retain: bool = False
+
+
+class Refusal(NamedTuple):
+    topic: str
+    too_large: bool
+    """Or else the topic is forbidden."""
 
 
 class BrokerError(Exception):
@@ -75,10 +83,10 @@ class Broker:
             password = table.password.reveal(self.folder) if table.password else None
         except InputError as error:
             raise BrokerError("secret", f"there is no password, because {error}") from None
-        context = self._tls() if table.uses_tls else None
+        context = self.tls() if table.uses_tls else None
         return {"username": table.username, "password": password, "tls_context": context}
 
-    def _tls(self) -> ssl.SSLContext:
+    def tls(self) -> ssl.SSLContext:
         table, reading = self.table, f"ca_file {self.table.ca_file}"
         try:
             context = ssl.create_default_context(cafile=self._path(table.ca_file))
@@ -88,6 +96,8 @@ class Broker:
         except ssl.SSLError as error:
             mismatch = "MISMATCH" in str(error.reason)
             reason = "they do not belong together" if mismatch else "it is not in PEM form"
+            if not mismatch and reading.startswith("cert_file") and not table.key_file:
+                reason += ", or holds no key, which then needs key_file"
             raise BrokerError("files", f"{reading} cannot be used: {reason}") from None
         except OSError as error:
             raise BrokerError("files", f"{reading} cannot be read: {error.strerror}") from None
@@ -139,6 +149,7 @@ class Connection(aiomqtt.Client):
         )
         self._window = asyncio.Semaphore(IN_FLIGHT)
         self._verdicts: dict[int, asyncio.Future[Any]] = {}
+        self._most_bytes = math.inf
         self._dropped = False
 
     async def open(self) -> None:
@@ -146,16 +157,19 @@ class Connection(aiomqtt.Client):
         await self.__aenter__()
         self.timeout = TIMEOUT_S
 
-    async def send(self, messages: Iterable[Message]) -> list[str]:
-        """In order. Returns once each is acknowledged, with the topics that the broker has forbidden."""
+    async def send(self, messages: Iterable[Message]) -> list[Refusal]:
+        """In order. Returns once each is acknowledged, with those that the broker will not have."""
+        unsent: list[Refusal] = []
         sent: list[tuple[str, asyncio.Future[Any]]] = []
         try:
             async with asyncio.timeout(TIMEOUT_S) as deadline:
                 for message in messages:
+                    payload = _encoded(message.payload)
+                    if len(payload) + len(message.topic.encode()) + _MOST_HEADER_BYTES > self._most_bytes:
+                        unsent.append(Refusal(message.topic, too_large=True))  # or it would hang up
+                        continue
                     await self._window.acquire()
-                    number = self._client.publish(
-                        message.topic, _encoded(message.payload), 1, message.retain
-                    ).mid
+                    number = self._client.publish(message.topic, payload, 1, message.retain).mid
                     self._verdicts[number] = self._loop.create_future()
                     sent.append((message.topic, self._verdicts[number]))
                     if self._window.locked():  # the broker sets the pace, and each answer is a sign of life
@@ -167,7 +181,7 @@ class Connection(aiomqtt.Client):
         for topic, verdict in failures:
             if verdict.value != _NOT_AUTHORISED:
                 raise BrokerError("refused", f"it has refused a message on {topic}: {verdict}")
-        return [topic for topic, _ in failures]
+        return unsent + [Refusal(topic, too_large=False) for topic, _ in failures]
 
     async def listen_to(self, topic: str) -> bool:
         """Whether the broker allows it."""
@@ -195,6 +209,7 @@ class Connection(aiomqtt.Client):
         self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
     ) -> None:
         self._window = asyncio.Semaphore(min(IN_FLIGHT, getattr(properties, "ReceiveMaximum", IN_FLIGHT)))
+        self._most_bytes = getattr(properties, "MaximumPacketSize", math.inf)
         super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_disconnect(

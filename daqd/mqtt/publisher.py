@@ -15,7 +15,8 @@ from daqd.mqtt.connection import Broker, BrokerError, Connection, Message, conne
 from daqd.mqtt.discovery import discovery
 from daqd.mqtt.feed import CURSOR, Feed
 from daqd.mqtt.remote import RECEIVED, REMEMBERED_IDS, Remote
-from daqd.records import Payload, envelope
+from daqd.records import Payload, envelope, rfc3339
+from daqd.store.log import Log
 from daqd.store.writer import Store
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
@@ -31,7 +32,10 @@ logger = logging.getLogger(__name__)
 async def publishing(station: Station, store: Store, journal: Journal) -> AsyncIterator["Publisher"]:
     """This is entered before the run records its first state."""
     table, folder = station.mqtt, station.path.parent
+    await store.flush()
     root, earlier_runs = f"daqd/{station.name}", store.committed
+    restored_us = await store.read(Log.restored_us)
+    numbering = {"database": store.log.uuid, "restored": restored_us and rfc3339(restored_us)}
     feed = Feed(store, journal, root, await store.read(lambda log: log.cursor(CURSOR)), earlier_runs)
     count = REMEMBERED_IDS if table.commands else 0
     remote = Remote(store, journal, await store.read(lambda log: log.last_sources(RECEIVED, count)))
@@ -42,7 +46,9 @@ async def publishing(station: Station, store: Store, journal: Journal) -> AsyncI
             from daqd.mqtt.broker import embedded_broker
 
             host, port = await stack.enter_async_context(embedded_broker(table, folder))
-        publisher = Publisher(station, store, journal, Broker(host, port, table, folder), root, feed, remote)
+        publisher = Publisher(
+            station, store, journal, Broker(host, port, table, folder), root, feed, remote, numbering
+        )
         journal.event("info", "publishing", "mqtt", f"publishing {root}/# on {publisher.broker}")
         stack.push_async_callback(publisher.stop, asyncio.create_task(publisher.run()))
         yield publisher
@@ -58,14 +64,16 @@ class Publisher:
         root: str,
         feed: Feed,
         remote: Remote,
+        numbering: Payload,
     ) -> None:
+        self._numbering = numbering
         self.broker, self.feed, self.remote = broker, feed, remote
         self._station, self._store, self._journal, self._root = station, store, journal, root
         self._trouble = Trouble(journal, "mqtt", "broker_lost", "broker_back")
         self._stopping = asyncio.Event()
         self._failures = self._brief_connections = 0
         self._announced = False
-        self._forbidden: set[str] = set()
+        self._told: set[str] = set()
 
     async def run(self) -> None:
         while True:
@@ -159,22 +167,32 @@ class Publisher:
             await self._send(connection, self._replies())
 
     async def _send(self, connection: Connection, messages: list[Message]) -> None:
-        """A topic that is forbidden must not hold up those that are not."""
-        for topic in await connection.send(messages):
-            kind = "/".join(topic.split("/")[:3])
-            self._tell_forbidden(f"publishing on {kind}", "what it refuses is only sent again on request")
+        """A message that is refused must not hold up those that are not."""
+        for topic, too_large in await connection.send(messages):
+            kind, consequence = (
+                "/".join(topic.split("/")[:3]),
+                "what it refuses is only sent again on request",
+            )
+            if too_large:
+                self._tell_once(
+                    "message_too_large", f"a message on {kind} is over its limit, so {consequence}"
+                )
+            else:
+                self._tell_forbidden(f"publishing on {kind}", consequence)
 
     def _tell_forbidden(self, what: str, consequence: str) -> None:
-        if what not in self._forbidden:
-            self._forbidden.add(what)
-            message = f"{self.broker}: its ACL forbids {what}, so {consequence}"
-            self._journal.event("error", "topic_forbidden", "mqtt", message)
+        self._tell_once("topic_forbidden", f"its ACL forbids {what}, so {consequence}")
+
+    def _tell_once(self, kind: str, message: str) -> None:
+        if message not in self._told:
+            self._told.add(message)
+            self._journal.event("error", kind, "mqtt", f"{self.broker}: {message}")
 
     def _replies(self) -> list[Message]:
         return [Message(f"{self._root}/reply", self._wrapped(each)) for each in self.remote.take_replies()]
 
     def _status(self, code: int) -> Message:
-        status = {"state": ("offline", "online")[code], "state_code": code, "database": self._store.log.uuid}
+        status = {"state": ("offline", "online")[code], "state_code": code, **self._numbering}
         return Message(f"{self._root}/status", self._wrapped(status), retain=True)
 
     def _wrapped(self, payload: Payload) -> Payload:

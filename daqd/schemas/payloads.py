@@ -67,7 +67,9 @@ def payload_schemas() -> dict[str, Schema]:
     """By the first level of the topic."""
     step = _of(str, "message sequence step doing prompt") | _of(int, "sequence_run step_number step_count")
     return {
-        "status": _payload("status", _twins("state", ("offline", "online")) | _of(str, "database")),
+        "status": _payload(
+            "status", _twins("state", ("offline", "online")) | _of(str, "database"), {"restored": _TIME}
+        ),
         "reading": _reading(),
         "meta": _record(
             "meta/CHANNEL",

@@ -14,17 +14,29 @@ LOOK_EVERY_S = 5.0
 class Interlocks:
     """One trips once, and stays tripped until its cause has gone."""
 
-    def __init__(self, lab: Lab, on_trip: Callable[[str, list[str]], None]) -> None:
-        """`on_trip` is given the reason, and the controllers to act on."""
+    def __init__(
+        self, lab: Lab, on_trip: Callable[[str, list[str]], None], former: "Interlocks | None" = None
+    ) -> None:
+        """`on_trip` is given the reason, and the controllers to act on. `former` ran before a reload."""
         self._lab, self._on_trip, self._tables = lab, on_trip, lab.station.interlocks
         self.tripped: dict[str, str] = {}
         self.channels = {table.channel for table in self._tables.values() if table.channel}
         self._heard_s = dict.fromkeys(self._tables, lab.clock.now())
         self._doubted: set[str] = set()
+        self._blind: set[str] = set()
         for name, table in self._tables.items():
+            if former:
+                self._take_over(name, table, former)
             self._publish(name)
             if table.channel:
                 lab.channels[table.channel].listeners.append(partial(self._hear, name, table))
+
+    def _take_over(self, name: str, table: Interlock, former: "Interlocks") -> None:
+        was = former._tables.get(name)
+        if was and (was.channel, was.alarm) == (table.channel, table.alarm):
+            self._heard_s[name] = former._heard_s[name]
+            if name in former.tripped:
+                self.tripped[name] = former.tripped[name]
 
     def holding(self, controller: str) -> str | None:
         """Why the controller may not be given a set point, if it may not."""
@@ -38,12 +50,18 @@ class Interlocks:
             await self._lab.clock.sleep(LOOK_EVERY_S)
             for name, table in self._tables.items():
                 if table.alarm:
-                    state = self._lab.controllers[table.alarm].state
-                    self._judge(
-                        name, f"{table.alarm} reports {state.alarm}" if state and state.alarm else None
-                    )
+                    self._look_at(name, table.alarm)
                 elif self._lab.clock.now() - self._heard_s[name] > table.silent:
                     self._judge(name, f"{table.channel} has given no temperature for {table.silent:g} s")
+
+    def _look_at(self, name: str, controller: str) -> None:
+        if not (state := self._lab.controllers[controller].state):
+            return
+        self._judge(name, state.alarm and f"{controller} reports {state.alarm}")
+        if not self._lab.instruments[controller].driver.reports_alarms and name not in self._blind:
+            self._blind.add(name)
+            message = f"can never trip, since this model of {controller} does not report its cutout"
+            self._lab.journal.event("alarm", "interlock_blind", name, message)
 
     def _hear(self, name: str, table: Interlock, reading: Reading) -> None:
         if reading.t90_c is None:

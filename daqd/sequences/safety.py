@@ -15,6 +15,8 @@ Ending = Literal["complete", "abort", "interlock", "stop"]
 CONFIRM_WITHIN_S = 30.0
 """In real seconds, as the time-outs of links are."""
 RETRY_S = 10.0
+LONGEST_RETRY_S = 3600.0
+"""After refusals, each of which has cost writes to a memory that wears out."""
 
 
 class Safety:
@@ -69,6 +71,18 @@ class Safety:
             self.cancel(name)
 
 
+async def leave_safe(lab: Lab) -> None:
+    """Apply the stop policies where there is no service to do so."""
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            safety = Safety(lab, tasks)
+            safety.apply("stop", lab.controllers)
+            await safety.settled()
+            safety.give_up()
+    finally:
+        await lab.release()
+
+
 class _Order:
     """Goes on trying, even after its alarm, for as long as the service runs."""
 
@@ -77,6 +91,7 @@ class _Order:
     ) -> None:
         self._controller, self._lab, self._ending, self.safe = controller, lab, ending, safe
         self.judged = asyncio.Event()
+        self._retry_s = RETRY_S
         self.task = tasks.create_task(self._carry_out())
         self.task.add_done_callback(lambda task: self.judged.set())
 
@@ -84,7 +99,7 @@ class _Order:
         watchdog = asyncio.get_running_loop().call_later(self._allowed_s(), self._alarm, "it does not answer")
         try:
             while not await self._attempt():
-                await self._lab.clock.sleep(RETRY_S)
+                await self._lab.clock.sleep(self._retry_s)
         finally:
             watchdog.cancel()
 
@@ -113,6 +128,7 @@ class _Order:
         except InstrumentError as error:
             if error.flag == "refused":
                 self._alarm(str(error))
+                self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
             return False
         self._lab.journal.event("info", "policy_confirmed", controller.name, f"on {self._ending}: {done}")
         return True

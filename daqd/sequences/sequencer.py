@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
-from dataclasses import dataclass
+from collections.abc import Collection
 
 from daqd.acquire.lab import Lab
-from daqd.records import Checkpoint, Event, Payload, Record, known
+from daqd.records import Event, Payload, Record, known
 from daqd.sequences.checkpoints import Progress, unfinished
 from daqd.sequences.interlocks import Interlocks
+from daqd.sequences.past import Past
 from daqd.sequences.rtpw import RtpwHistory
 from daqd.sequences.run import Run, spoken
 from daqd.sequences.safety import Ending, Safety
@@ -34,26 +35,22 @@ class NotNow(Exception):
     """The station is in no state for what was asked. The message says why."""
 
 
-@dataclass(frozen=True)
-class Past:
-    """What the store knows of earlier runs."""
-
-    checkpoints: list[Checkpoint]
-    rtpw_results: list[Payload]
-    silent_s: float
-
-
 class Sequencer:
     def __init__(
-        self, lab: Lab, sequences: dict[str, Sequence], past: Past, tasks: asyncio.TaskGroup
+        self,
+        lab: Lab,
+        sequences: dict[str, Sequence],
+        past: Past,
+        tasks: asyncio.TaskGroup,
+        former: Interlocks | None = None,
     ) -> None:
         self._lab, self._journal, self._tasks = lab, lab.journal, tasks
         self.sequences = sequences
         self.safety = Safety(lab, tasks)
-        self.interlocks = Interlocks(lab, self._interlock)
+        self.interlocks = Interlocks(lab, self._interlock, former)
         self._rtpw = RtpwHistory(lab, past.rtpw_results)
         self._number = past.checkpoints[0].sequence_run if past.checkpoints else 0
-        self._unfinished, self._silent_s = unfinished(lab.journal, past.checkpoints), past.silent_s
+        self._unfinished, self._past = unfinished(lab.journal, past.checkpoints), past
         self.run: Run | None = None
         """The one under way, or else the last."""
         self._task: asyncio.Task[None] | None = None
@@ -116,7 +113,7 @@ class Sequencer:
             self._outcome = "failed"
             self.message = (
                 f"{progress.sequence} was interrupted and has been changed since, so it cannot go on; "
-                "undo the change, or start it afresh with --restart or daqd ctl start"
+                "undo the change and restart the service, or use daqd ctl to start it afresh or abort it"
             )
             self._journal.event("error", "resume_refused", progress.sequence, self.message)
             self.safety.apply("abort", filter(self._lab.controllers.__contains__, progress.controllers))
@@ -143,9 +140,13 @@ class Sequencer:
         self._launch(sequence, progress, resuming=False)
 
     def abort(self, why: str) -> None:
-        if not self.active:
+        if self.active:
+            return self._end("aborted", why)
+        if not self._unfinished:
             raise NotNow("no sequence is under way")
-        self._end("aborted", why)
+        self._abandon(why)
+        self._outcome, self.message = "aborted", why
+        return self._publish()
 
     async def finished(self) -> None:
         """Wait for the sequence to end, and for its controllers to be as its ending asks."""
@@ -153,12 +154,16 @@ class Sequencer:
             await asyncio.wait([self._task])
         await self.safety.settled()
 
-    async def stop(self) -> bool:
-        """The service is stopping, and a sequence is left to resume. False if a policy is not confirmed."""
+    async def stop(self, handed_over: Collection[str] = ()) -> bool:
+        """The service is stopping, and a sequence is left to resume. False if a policy is not confirmed.
+
+        No policy is due for the controllers that are `handed_over` to a service that starts at once.
+        """
         in_use = self.active.progress.controllers if self.active else []
         if self.active:
             self._end("stopped", "the service has stopped; the sequence goes on when it starts again")
-        self.safety.apply("stop", self._lab.controllers, in_use=in_use)
+        left = [name for name in self._lab.controllers if name not in handed_over]
+        self.safety.apply("stop", left, in_use=in_use)
         try:
             return await self.safety.settled()
         finally:
@@ -179,10 +184,8 @@ class Sequencer:
             self.safety.cancel(name)
         self.run = Run(self._lab, progress, self._rtpw, self.interlocks.channels, self._publish)
         self._outcome, self.message = "running", ""
-        began = f"resumed after {spoken(self._silent_s)}" if resuming else "started"
-        self._journal.event(
-            "info", "sequence_resumed" if resuming else "sequence_started", sequence.name, began
-        )
+        if not resuming:
+            self._journal.event("info", "sequence_started", sequence.name, "started")
         self._task = self._tasks.create_task(self._execute(sequence, self.run, resuming))
 
     async def _execute(self, sequence: Sequence, run: Run, resuming: bool) -> None:
@@ -200,9 +203,15 @@ class Sequencer:
 
     async def _may_resume(self, sequence: Sequence, run: Run) -> bool:
         how: str = sequence.table.resume
-        if how == "ask" or (how != "abort" and self._silent_s > sequence.table.resume_within):
-            question = f"{sequence.name} was interrupted {spoken(self._silent_s)} ago."
+        silent_s, restored, began_s = self._past.silent_s, self._past.restored, self._lab.clock.now()
+        if how == "ask" or (how != "abort" and (restored or silent_s > sequence.table.resume_within)):
+            question = f"{sequence.name} was interrupted {spoken(silent_s)} ago."
+            if restored:
+                question += " That is by a backup: it may since have got further, or been aborted."
             how = await run.choose(question, "continue", "repeat", "abort")
+        if how != "abort":
+            resumed = f"resumed after {spoken(silent_s + self._lab.clock.now() - began_s)}"
+            self._journal.event("info", "sequence_resumed", sequence.name, resumed)
         if how == "repeat":
             run.progress.partial.clear()
         return how != "abort"

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from daqd.errors import InputError, RunError
-from daqd.store.database import check_whole, copy_into, open_for_reading
-from daqd.store.log import Log
+from daqd.store.database import check_whole, copy_into, open_for_reading, set_cursor
+from daqd.store.log import BACKUP_CURSOR, Log
 
 
 def back_up(database: Path, target: Path) -> int:
@@ -19,10 +19,13 @@ def back_up(database: Path, target: Path) -> int:
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         partial.touch(database.stat().st_mode & 0o666 if database.exists() else 0o600)
-        copy_into(database, partial)
+        with open_for_reading(database) as original:
+            copy_into(database, original, partial)
+        with open_for_reading(partial) as copy:
+            records = Log(copy).end()
+        set_cursor(partial, BACKUP_CURSOR, records)
         with open_for_reading(partial) as copy:
             check_whole(database, copy, "integrity_check")
-            records = Log(copy).end()
         _sync(partial)
         partial.rename(target)
         _sync(target.parent)

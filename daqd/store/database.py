@@ -20,6 +20,8 @@ MIGRATIONS = Path(__file__).parent / "migrations"
 CHECKED_WHOLE_BYTES = 500_000_000
 """Reading all of a larger file would keep the interlocks waiting, so it is left to `daqd backup`."""
 
+SAVE_CURSOR = schema.cursors.insert().prefix_with("OR REPLACE")
+
 _PASSING_FAULTS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
 
 
@@ -127,16 +129,21 @@ def open_for_reading(path: Path) -> Iterator[Connection]:
             )
 
 
-def copy_into(path: Path, empty: Path) -> None:
+def copy_into(path: Path, connection: Connection, empty: Path) -> None:
     """One read transaction, so that the copy is of one moment, and the writer never waits."""
-    with open_for_reading(path) as connection:
-        try:
-            # Straight to the driver, since SQLite does this only outside a transaction.
-            connection.connection.cursor().execute("VACUUM INTO ?", (empty.resolve().as_uri(),))
-        except sqlite3.Error as error:
-            if _code(error) == sqlite3.SQLITE_CORRUPT:
-                raise _damaged(path, error) from None
-            raise RunError(f"{empty.parent}: the copy cannot be made there: {error}") from None
+    try:
+        # Straight to the driver, since SQLite does this only outside a transaction.
+        connection.connection.cursor().execute("VACUUM INTO ?", (empty.resolve().as_uri(),))
+    except sqlite3.Error as error:
+        if _code(error) == sqlite3.SQLITE_CORRUPT:
+            raise _damaged(path, error) from None
+        raise RunError(f"{empty.parent}: the copy cannot be made there: {error}") from None
+
+
+def set_cursor(path: Path, name: str, position: int) -> None:
+    """In a file that nobody else has open."""
+    with _explained(path), _engine(path, "rw").begin() as connection:
+        connection.execute(SAVE_CURSOR, {"name": name, "position": position})
 
 
 @contextlib.contextmanager

@@ -21,6 +21,9 @@ COLUMNS = {
     kind: [each.name for each in fields(kind) if each.name in table.c] for kind, table in TABLES.items()
 }
 
+BACKUP_CURSOR = "backup"
+RESTORED = "restored"
+
 _PAGE = 2000
 
 
@@ -103,10 +106,19 @@ class Log:
             return None
         return int(self._fetch(select(func.min(marks.id)).where(marks.sequence_run == last[0][1]))[0][0])
 
-    def last_heard_us(self) -> int:
-        """When the last record was made."""
-        end = self.end()
-        return self.between(end - 1, end)[0].recorded_us if end else 0
+    def event_ids(self, *kinds: str, after: int = 0) -> list[int]:
+        table = schema.events.c
+        query = select(table.id).where(table.id > after, table.kind.in_(kinds)).order_by(table.id)
+        return [row.id for row in self._fetch(query)]
+
+    def is_backup(self) -> bool:
+        """It was made by `daqd backup`, and nothing has been recorded in it since."""
+        return self.cursor(BACKUP_CURSOR) == self.end() != 0
+
+    def restored_us(self) -> int | None:
+        """When a backup last took the database's place."""
+        ids = self.event_ids(RESTORED)
+        return self.between(ids[-1] - 1, ids[-1])[0].record.time_us if ids else None
 
     def last_seq(self, channel: str) -> int:
         readings = schema.readings.c

@@ -15,7 +15,8 @@ from sqlalchemy import Connection, func, select, text
 from daqd.acquire.conversion import JUNCTION_STALE_S
 from daqd.records import cited_spans
 from daqd.store import schema
-from daqd.store.writer import SAVE_CURSOR, Store
+from daqd.store.database import SAVE_CURSOR
+from daqd.store.writer import Store
 
 PAGE = 500
 """Readings dealt with in one transaction, so that the writer is never kept waiting."""

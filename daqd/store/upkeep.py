@@ -42,6 +42,18 @@ async def watch_space(store: Store, journal: Journal, station: Callable[[], Stat
         await asyncio.sleep(LOOK_EVERY_S)
 
 
+async def watch_file(store: Store, journal: Journal) -> None:
+    while True:
+        while not store.is_gone:  # noqa: ASYNC110
+            await asyncio.sleep(LOOK_EVERY_S)
+        message = (
+            f"{store.path} has been deleted, moved or replaced, and a crash would now lose the record; "
+            "stop the service in the usual way, and it will save a copy beside that name"
+        )
+        journal.event("alarm", "store_gone", "store", message)
+        await asyncio.sleep(REMIND_EVERY_S)
+
+
 async def clear_old_samples(store: Store, lab: Lab, station: Callable[[], Station]) -> None:
     """Never in the first hour, while the computer may still be finding out what the time is."""
     journal, clock, retention = lab.journal, lab.clock, Retention(store)

@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import json
 import logging
+import os
 import uuid
 from collections import deque
 from collections.abc import AsyncIterator, Callable
@@ -22,7 +23,7 @@ from daqd.clock import StationClock
 from daqd.errors import InputError, RunError
 from daqd.records import Event, Reading, Record, State
 from daqd.store import schema
-from daqd.store.database import open_for_writing
+from daqd.store.database import SAVE_CURSOR, copy_into, open_for_writing
 from daqd.store.log import Entry, Log
 from daqd.store.rows import Batch, store_rows
 
@@ -68,6 +69,15 @@ class Store:
         self._cursors: dict[str, int] = {}
         self._work, self._retry, self._progress = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._closing = False
+        self._file = path.stat()
+
+    @property
+    def is_gone(self) -> bool:
+        """Its file has been deleted, moved or replaced. SQLite goes on writing to it all the same."""
+        try:
+            return not os.path.samestat(self._file, self.path.stat())
+        except (FileNotFoundError, NotADirectoryError):
+            return True
 
     async def read(self, question: Callable[[Log], T]) -> T:
         """Ask the log something, off the event loop."""
@@ -222,9 +232,6 @@ def _weight(record: Record) -> int:
     return 5 + (len(record.samples) if isinstance(record, Reading) else 0)
 
 
-SAVE_CURSOR = schema.cursors.insert().prefix_with("OR REPLACE")
-
-
 @contextlib.asynccontextmanager
 async def open_store(
     path: Path,
@@ -255,9 +262,19 @@ async def open_store(
                 await writing
             finally:
                 store._thread.shutdown()
+                if store.is_gone:
+                    _rescue(path, connection, clock)
     if store.failure:
         lost = store.lost + len(store._waiting)
         raise RunError(f"{path}: could not be written ({store.failure}); {lost} records were lost")
+
+
+def _rescue(path: Path, connection: Connection, clock: StationClock) -> None:
+    """The open connection may be all that is left of the record."""
+    saved = path.with_stem(f"{path.stem}-rescued-{clock.wall_us() // 1_000_000}")
+    saved.parent.mkdir(parents=True, exist_ok=True)
+    copy_into(path, connection, saved)
+    logger.critical("%s was deleted or moved while in use; the whole record is now in %s", path, saved)
 
 
 def _claim(connection: Connection, path: Path, name: str, simulated: bool) -> None:

@@ -7,6 +7,7 @@ import pytest
 
 from daqd.mqtt import connection, feed, publisher
 from daqd.records import Event, State
+from daqd.store.backup import back_up
 from mosquitto import Mosquitto, Subscriber, wait_for
 
 
@@ -181,3 +182,31 @@ def test_small_packets_are_not_held_back(station, mosquitto, monkeypatch):
     monkeypatch.setattr(publisher.Publisher, "_announce", looking)
     with station(f'url = "{mosquitto.url}"'):
         assert wait_for(lambda: no_delay) == [1]
+
+
+def test_a_record_too_large_for_the_broker_is_told_and_holds_up_no_other(station, tmp_path):
+    with (
+        Mosquitto(tmp_path, "allow_anonymous true\nmax_packet_size 3000") as broker,
+        Subscriber(broker.port) as heard,
+        station(f'url = "{broker.url}"') as lab,
+    ):
+        lab.call(lab.service.journal.event, "info", "long", "test", "x" * 100_000)
+        assert "daqd/lab/event is over its limit" in lab.told("message_too_large")
+        newest = len(lab.readings()) + 1
+        wait_for(lambda: ("prt", newest) in heard.readings())
+    assert lab.messages("long") == ["x" * 4000 + " … and 96000 more characters"]
+    assert not lab.messages("broker_lost")
+
+
+def test_the_status_tells_a_subscriber_that_a_backup_has_been_put_back(station, mosquitto, tmp_path):
+    lab, database = station(f'url = "{mosquitto.url}"'), tmp_path / "served.db"
+    with Subscriber(mosquitto.port) as heard:
+        for run in range(3):
+            with lab:
+                wait_for(lambda: len(heard.payloads("status")) == 2 * run + 1)  # noqa: B023
+            until_offline(heard)
+            if not run:
+                back_up(database, tmp_path / "backup.db")
+                (tmp_path / "backup.db").replace(database)
+    (event,) = lab.stored(Event, kind="restored")
+    assert [status.get("restored") for status in heard.payloads("status")] == [None] * 2 + [event["time"]] * 4

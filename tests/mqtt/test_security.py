@@ -13,8 +13,9 @@ import pytest
 
 from daqd.errors import InputError, RunError
 from daqd.station_file import load_station
-from harness import CONFIG
+from harness import CONFIG, daqd, write_station
 from mosquitto import Mosquitto, Subscriber, program, wait_for
+from stations import BRIDGE
 
 PASSWORD = "pässword-of-the-station"
 LOGIN = 'username = "lab"\npassword = { file = "password" }\n'
@@ -238,3 +239,19 @@ def test_a_password_in_the_clear_and_commands_without_one_are_warned_of(station)
     assert "unencrypted" in warning
     (warning,) = load_station(station("commands = true").path).warnings
     assert "whoever reaches it can command" in warning
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [('ca_file = "gone.crt"', "ca_file gone.crt cannot be read"), (LOGIN, "password cannot be read")],
+)
+def test_check_connect_finds_a_missing_file(tmp_path, keys, said):
+    tried = daqd(
+        "check",
+        write_station(
+            tmp_path, '[station]\nname = "lab"', BRIDGE, f'[mqtt]\nurl = "mqtts://127.0.0.1:1"\n{keys}'
+        ),
+        "--connect",
+    )
+    assert tried.returncode == 1
+    assert said in tried.stdout

@@ -10,6 +10,7 @@ from daqd.simulation.bench import Bench
 from daqd.simulation.operator import SimulatedOperator
 from daqd.simulation.rehearsal import rehearse, rehearsing, virtual_clock
 from daqd.station_file import load_station
+from daqd.store.backup import back_up
 from daqd.store.database import open_for_reading
 from daqd.store.log import Log
 from daqd.virtual_time import run_virtual
@@ -186,6 +187,54 @@ def test_a_changed_sequence_is_not_resumed_and_its_furnace_is_made_safe(tmp_path
     assert (sequencer.state, laboratory.bench.furnaces["furnace"].setpoint_c) == ("failed", 25)
     assert "has been changed since" in sequencer.message
     assert laboratory.stored(Result) == []
+
+
+def test_a_run_in_which_it_could_not_resume_does_not_make_the_interruption_look_short(tmp_path):
+    changed = station(tmp_path, LAB, sequence(*ANNEAL).replace("30 min", "31 min"))
+
+    async def story(laboratory):
+        await laboratory.live("s", dies=beginning("hold"))
+        await asyncio.sleep(7200)
+        await laboratory.live(None, file=changed)
+        await laboratory.live(None, dies_after_s=0.1)  # while it asks
+        return await laboratory.live(None)
+
+    laboratory, sequencer = in_laboratory(station(tmp_path, LAB, sequence(*ANNEAL)), tmp_path, story)
+    prompts = [event["message"] for event in laboratory.stored(Event, kind="prompt")]
+    assert ["was interrupted 2 h" in each for each in prompts] == [True, True]
+    assert sequencer.state == "done"
+
+
+def test_one_that_cannot_resume_can_be_aborted_for_good(tmp_path):
+    changed = station(tmp_path, LAB, sequence(*ANNEAL).replace("30 min", "31 min"))
+
+    async def story(laboratory):
+        await laboratory.live("s", dies=beginning("hold"))
+        async with rehearsing(
+            changed, laboratory.bench.transport, laboratory.database, linger_s=1
+        ) as service:
+            service.sequencer.take_up()
+            service.sequencer.abort("not wanted")
+        return await laboratory.live(None)
+
+    laboratory, sequencer = in_laboratory(station(tmp_path, LAB, sequence(*ANNEAL)), tmp_path, story)
+    assert (sequencer.state, laboratory.bench.furnaces["furnace"].setpoint_c) == ("idle", 25)
+
+
+def test_a_sequence_in_a_backup_that_is_put_back_goes_on_only_when_the_operator_says(tmp_path):
+    async def story(laboratory):
+        await laboratory.live("s", dies=beginning("hold"))
+        back_up(laboratory.database, tmp_path / "backup.db")
+        laboratory.database = tmp_path / "backup.db"
+        await laboratory.live(None, dies_after_s=0.1)  # while it asks
+        await laboratory.live(None, dies=beginning("measure"))
+        return await laboratory.live(None)
+
+    laboratory, sequencer = in_laboratory(station(tmp_path, LAB, sequence(*ANNEAL)), tmp_path, story)
+    assert ["by a backup" in event["message"] for event in laboratory.stored(Event, kind="prompt")] == [
+        True
+    ] * 2
+    assert (len(laboratory.stored(Event, kind="restored")), sequencer.state) == (1, "done")
 
 
 def test_a_finished_sequence_is_not_taken_up_again(tmp_path):

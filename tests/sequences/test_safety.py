@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from daqd.errors import InputError
 from daqd_sim.faults import Fault
 from harness import simulate, station
 from sequencing import directing, perform, reaching, tell
@@ -290,3 +291,65 @@ def disturbed_run(file, rng):
                     await scene.sequencer.finished()
 
     return simulate(file, scenario, seed=rng.random()), held_c
+
+
+def test_a_refused_safe_set_point_does_not_wear_the_controller_out(tmp_path):
+    async def meanwhile(scene):
+        await reaching(scene, "hold")
+        scene.lab.instruments["furnace"].driver.write_setpoint = lambda setpoint_c: asyncio.sleep(
+            0, writes.append(setpoint_c)
+        )
+        await tell(scene, "abort")
+        await scene.clock.sleep(3 * 3600)
+
+    writes, file = [], station(tmp_path, HEAD, furnace('poll = "10 min"'), sequence(HEAT, HOLD))
+    assert perform(file, meanwhile).events("policy_failed")
+    assert (
+        3 * 9 <= len(writes) <= 3 * 12
+    )  # 20 s doubles to an hour in eight steps; one more try is on stopping
+
+
+@pytest.mark.parametrize("method", ["identify", "configure", "read_state"])
+def test_a_controller_whose_driver_raises_anything_costs_no_channel_and_comes_back(tmp_path, method):
+    async def scenario(scene):
+        driver = scene.lab.instruments["furnace"].driver
+        setattr(driver, method, lambda: float("2#.00"))
+        await scene.clock.sleep(100)
+        delattr(driver, method)
+        await scene.clock.sleep(100)
+
+    scene = simulate(lab(tmp_path), scenario)
+    assert "ValueError" in scene.events("instrument_lost")[0].message
+    assert scene.lab.controllers["furnace"].state
+    assert len(scene.readings("x", "good")) >= 19
+
+
+def test_an_interlock_on_an_alarm_that_cannot_be_read_is_refused_or_else_is_an_alarm(tmp_path):
+    interlock = '[interlocks.cutout]\nalarm = "furnace"'
+    with pytest.raises(InputError, match=r"interlocks.cutout.alarm: .* cannot report an alarm"):
+        lab(tmp_path, interlock, more='model = "7109A"', driver="fluke-well")
+
+    async def meanwhile(scene):
+        await scene.clock.sleep(60)
+        assert not scene.events("interlock_blind")
+        scene.lab.instruments["furnace"].driver.reports_alarms = False
+
+    (event,) = perform(lab(tmp_path, interlock, sequence(HOLD)), meanwhile).events("interlock_blind")
+    assert event.level == "alarm"
+
+
+def test_a_set_point_found_above_the_limits_is_told_once_and_left(tmp_path):
+    async def scenario(scene):
+        scene.bench.furnaces["furnace"].setpoint_c = 300
+        await scene.clock.sleep(100)
+
+    scene = simulate(lab(tmp_path), scenario)
+    assert (len(scene.events("setpoint_outside_limits")), setpoint_c(scene)) == (1, 300)
+
+
+def test_an_operator_is_told_the_set_point_that_was_read_back(tmp_path):
+    async def meanwhile(scene):
+        reply = await tell(scene, "setpoint", instrument="furnace", value="56.5994 °C")
+        assert reply["message"] == "furnace has confirmed 56.6 °C"
+
+    assert setpoint_c(perform(lab(tmp_path, sequence(HOLD)), meanwhile)) == 56.6

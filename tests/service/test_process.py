@@ -6,13 +6,16 @@ import signal
 import socket
 import subprocess
 import sys
+import tomllib
 from itertools import pairwise
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 from daemon import SPEED, Daemon, Laboratory
 from daqd.control import local_socket
+from daqd_sim.faults import Fault
 from harness import DAQD, daqd
 from mosquitto import Mosquitto, Subscriber, program
 from storing import column, log_ids, rows
@@ -121,6 +124,70 @@ def test_reloading(lab, broker):
     assert all(f"{row['reference_ohm']:.6f} ohm" in row["files"] for row in found)
     assert "sequences.later" in found[-1]["files"]
     assert log_ids(lab.database) == list(range(1, len(log_ids(lab.database)) + 1))
+
+
+def test_a_reload_keeps_an_interlock_tripped_and_never_abandons_a_hot_furnace(tmp_path):
+    def reload(*changes):
+        for old, new in changes:
+            lab.edit(old, new)
+        times = daemon.notices.count("READY=1")
+        daemon.process.send_signal(signal.SIGHUP)
+        daemon.ready(times + 1)
+
+    (tmp_path / "secret").write_text("open sesame")
+    mqtt = '[mqtt]\nlisten = "127.0.0.1:0"\nusername = "lab"\npassword = { file = "secret" }'
+    with Laboratory(tmp_path, mqtt) as lab:
+        lab.edit("[instruments.furnace]\n", '[instruments.furnace]\npolicy = { stop = "safe" }\n')
+        with Daemon(lab.path) as daemon, socket.create_server(("127.0.0.1", 0)) as taken:
+            daemon.ready()
+            assert lab.ask("setpoint", instrument="furnace", value="80 °C")["ok"]
+            (tmp_path / "secret").rename(tmp_path / "moved")
+            reload(('"secret"', '"mislaid"'))
+            assert (
+                "mislaid cannot be read"
+                in daemon.wait_for(lambda: lab.events("reload_refused"))[0]["message"]
+            )
+            assert not lab.events("stopped")
+
+            # Neither the new file nor the old one can start its broker.
+            reload(('"mislaid"', '"moved"'), ("127.0.0.1:0", f"127.0.0.1:{taken.getsockname()[1]}"))
+            assert "going on without MQTT" in daemon.wait_for(lambda: lab.events("not_started"))[0]["message"]
+            lab.wait_for_readings()
+            assert lab.setpoint_c == 80
+
+            lab.edit(f"127.0.0.1:{taken.getsockname()[1]}", "127.0.0.1:0")
+            good = lab.path.read_text()
+            lab.path.write_text(tomli_w.dumps(without_furnace(tomllib.loads(good))))
+            reload()
+            assert lab.setpoint_c == 25
+
+            lab.path.write_text(good)
+            lab.add('[interlocks.mute]\nchannel = "tin"\nsilent = "30 s"')
+            lab.bench.wires["bridge"].emulator.rig.faults.append(Fault("open_sensor", 0, 1e9))
+            reload()
+            daemon.wait_for(lambda: lab.events("interlock_tripped"))
+            reload(('"30 s"', '"10 h"'))
+            assert "mute is tripped" in lab.ask("setpoint", instrument="furnace", value="80 °C")["message"]
+            assert daemon.stop(signal.SIGTERM) == 0
+
+
+def without_furnace(document):
+    del document["instruments"]["furnace"], document["sequences"]
+    document.pop("sim", None)
+    return document
+
+
+def test_if_a_reload_can_start_nothing_the_stop_policies_act_and_the_status_asks_for_a_restart(lab):
+    lab.edit("[instruments.furnace]\n", '[instruments.furnace]\npolicy = { stop = "safe" }\n')
+    with Daemon(lab.path) as daemon:
+        daemon.ready()
+        assert lab.ask("setpoint", instrument="furnace", value="80 °C")["ok"]
+        (lock := Path(f"{lab.database}.lock")).unlink()
+        lock.mkdir()
+        lab.edit("25.000123 ohm", "25.100123 ohm")
+        assert daemon.stop(signal.SIGHUP) == 1
+        assert "could not be started again, even as it was" in daemon.log
+    assert lab.setpoint_c == 25
 
 
 STEPPING = """

@@ -13,7 +13,7 @@ from daqd.store import upkeep
 from daqd.virtual_time import run_virtual
 from harness import station
 from stations import BRIDGE, HEAD, furnace, on_bridge, sprt
-from storing import rows, with_store
+from storing import column, reading, rows, with_store
 
 
 def test_low_space_is_an_alarm_once_a_day_that_does_not_chatter(tmp_path, monkeypatch):
@@ -36,6 +36,23 @@ def test_low_space_is_an_alarm_once_a_day_that_does_not_chatter(tmp_path, monkey
         ("alarm", "only 150"),
         ("info", "230"),
     ]
+
+
+def test_a_database_deleted_in_use_is_an_alarm_and_is_saved_whole_on_stopping(tmp_path):
+    async def scenario(store, clock):
+        watching = asyncio.create_task(upkeep.watch_file(store, Journal(clock, store.append)))
+        for minute in range(4):
+            store.append(reading(clock))
+            await clock.sleep(60)
+            if minute == 1:
+                for file in tmp_path.glob("lab.db*"):
+                    file.unlink()
+        watching.cancel()
+
+    with_store(tmp_path / "lab.db", scenario)
+    (saved,) = tmp_path.glob("lab-rescued-*.db")
+    assert column(saved, "SELECT seq FROM readings") == [1, 2, 3, 4]
+    assert rows(saved, "SELECT level, kind FROM events") == [{"level": "alarm", "kind": "store_gone"}]
 
 
 def test_a_running_station_keeps_nothing_of_a_reading_once_it_is_stored(tmp_path, monkeypatch):

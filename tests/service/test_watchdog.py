@@ -135,7 +135,7 @@ def test_a_blocked_loop_starves_it(systemd, monkeypatch):
 
     async def main():
         watching = asyncio.create_task(
-            watchdog.Watchdog(lab, SimpleNamespace(stalled_s=0, failure=None)).run()
+            watchdog.Watchdog(lab, SimpleNamespace(stalled_s=0, failure=None, is_gone=False)).run()
         )
         await asyncio.sleep(0)
         assert [heard(), heard()] == [b"STATUS=acquiring\nWATCHDOG=1", None]

@@ -92,6 +92,32 @@ def test_copying_again_changes_nothing_and_an_emptied_archive_fills_again(postgr
     assert column(path, "SELECT position FROM cursors WHERE name = 'archive'") == [36]
 
 
+@pytest.mark.parametrize(
+    "mishap",
+    [
+        "TRUNCATE daqd.runs CASCADE",
+        "DELETE FROM daqd.samples WHERE reading > 3; DELETE FROM daqd.readings WHERE id > 3; "
+        "UPDATE daqd.runs SET position = 3",
+    ],
+)
+def test_an_archive_that_is_emptied_or_restored_while_connected_is_filled_again(
+    postgres, archive, tmp_path, mishap
+):
+    async def scenario():
+        async with following(postgres, archive, tmp_path / "lab.db") as journal:
+            for _ in range(10):
+                journal.record(reading(journal.clock))
+            while journal._append.__self__._cursors.get("archive") != 10:  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+            postgres.ask(archive, mishap)
+            journal.record(reading(journal.clock))
+            assert "emptied or restored" in (await until_told(journal, "archive_lost"))[0].message
+            await until_told(journal, "archive_back")
+
+    asyncio.run(scenario())
+    assert_archived(postgres, archive, tmp_path / "lab.db")
+
+
 def test_a_database_put_back_from_a_backup_loses_neither_history(postgres, archive, tmp_path):
     path = tmp_path / "lab.db"
 
@@ -163,6 +189,11 @@ def test_an_archive_of_another_format_is_left_alone(postgres, archive, tmp_path)
         'url = "postgresql+psycopg://daqd:hunter2/x@127.0.0.1/lab"',
         'url = "postgresql+psycopg://daqd:12/hunter2@127.0.0.1/lab"',
         'url = "postgresql+psycopg://127.0.0.1/lab?password=hunter2"',
+        'url = "postgresql+psycopg://127.0.0.1/lab&password=hunter2"',
+        'url = "postgresql+psycopg://127.0.0.1/lab password=hunter2"',
+        'url = "postgresql+psycopg://127.0.0.1/lab?sslmode=disable;password=hunter2"',
+        'url = "postgresql+psycopg://127.0.0.1/lab?PWD=hunter2"',
+        'url = ["postgresql+psycopg://daqd:hunter2@127.0.0.1/lab"]',
         'url = "host=127.0.0.1 password=hunter2"',
         'url = "postgresql+psycopg://127.0.0.1/lab"\npassword = "hunter2"',
     ],
@@ -184,3 +215,17 @@ def test_nothing_is_lost_to_kills_and_outages(postgres, tmp_path):
     assert done["readings"] > 5
     assert done["broker restarts"]
     assert done["archive outages"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '[[archive]]\nurl = "postgresql://daqd:hunter2@127.0.0.1/lab"',
+        '[[mqtt]]\npassword = "hunter2"',
+        '[mqtt]\nurl = "mqtts://127.0.0.1"\ncert_file = "a"\nkey_file = "-----BEGIN PRIVATE KEY-----hunter2"',
+    ],
+)
+def test_nor_is_a_secret_in_the_wrong_shape_or_place(tmp_path, text):
+    with pytest.raises(InputError) as refusal:
+        station(tmp_path, HEAD, BRIDGE, text)
+    assert "hunter2" not in str(refusal.value)
