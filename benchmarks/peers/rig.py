@@ -4,6 +4,7 @@ import contextlib
 import json
 import shutil
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -51,7 +52,7 @@ class Outcome:
     first_s: float
     """From starting the process to its first reading: at the subscriber if it publishes, else at the instrument."""
     memory_bytes: int
-    bytes_per_reading: float
+    bytes_per_reading: float | None
 
 
 def station_file(broker, instruments, channels_each):
@@ -92,6 +93,15 @@ def is_listening(port):
 def rate(times_s, from_s):
     times_s = [time_s for time_s in times_s if time_s >= from_s]
     return (len(times_s) - 1) / (times_s[-1] - times_s[0])
+
+
+def bytes_per_reading(database):
+    """By its pages, since the file lacks those that are still in the write-ahead log."""
+    query = (
+        "SELECT 1.0 * page_count * page_size / count(*) FROM readings, pragma_page_count, pragma_page_size"
+    )
+    with contextlib.closing(sqlite3.connect(database)) as connection:
+        return connection.execute(query).fetchone()[0]
 
 
 def run(contender, seconds, delay_s=0.0, instruments=1, channels_each=1):
@@ -142,5 +152,5 @@ def run(contender, seconds, delay_s=0.0, instruments=1, channels_each=1):
             [time_s - meters[0].time_of(payload["resistance_ohm"]) for time_s, payload in timed],
             (arrivals[0][0] if arrivals else meters[0].replied_s[0]) - began_s,
             memory_bytes,
-            sum(path.stat().st_size for path in folder.glob("*.db")) / sum(len(m.replied_s) for m in meters),
+            bytes_per_reading(folder / "bench.db") if contender == "daqd" else None,
         )
