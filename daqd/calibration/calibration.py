@@ -77,7 +77,7 @@ def expected_unit(request: Request) -> Unit | None:
 
 
 def inheriting(request: Request, old: dict[str, Any]) -> Request:
-    """The request, with whatever the sensor's present table says of the thermometer itself."""
+    """The request, with whatever the sensor's table says of the thermometer itself."""
     name = str(request.keys.get("type", old.get("type")))
     fields = SENSOR_TYPES[name].model_fields if name in SENSOR_TYPES else {}
     lasting = {key: old[key] for key in _LASTING if key in old and key in fields}
@@ -118,7 +118,9 @@ def calibrate(points: Points, request: Request) -> Calibration:
     stated = {row.point.u_k is not None for row in outcome.rows if row.role == "fitted"}
     if len(stated) > 1 and any(fit.degrees_of_freedom and fit.birge_ratio is None for fit in outcome.fits):
         outcome.notes.append("Some points state no uncertainty, so all have the same weight.")
-    outcome.notes += _doubts([row.point for row in outcome.rows if row.role in ("fitted", "water")])
+    outcome.notes += points.notes + _doubts(
+        [row.point for row in outcome.rows if row.role in ("fitted", "water")]
+    )
     if unit == "ohm" and sensor.current is None:
         outcome.notes.append("The current at which this holds is not known; --current states it.")
     calibration = Calibration(points.source, keys, sensor, outcome)

@@ -112,8 +112,8 @@ def _stored(
     database: Path | None,
 ) -> tuple["Points", "Request"]:
     """Only the station's name and this sensor's table are read, so its old calibration need not be valid."""
-    from daqd.calibration.calibration import inheriting, model_for
-    from daqd.calibration.points import from_database
+    from daqd.calibration.calibration import inheriting
+    from daqd.calibration.stored import from_database
     from daqd.config.station import StationTable, database_path
     from daqd.config.tables import Mistakes, suggest
 
@@ -126,10 +126,13 @@ def _stored(
     if sensor is None or not isinstance(old := sensors.get(sensor), dict):
         problem = "say which sensor to fit with --sensor" if sensor is None else f"has no [sensors.{sensor}]"
         raise InputError(f"{path}: {problem}; {suggest(sensor or '', sensors)}")
-    request = inheriting(request, mistakes.read(str(old["file"])) if "file" in old else old)
-    model_for(request)
+    table = mistakes.read(str(old["file"])) if "file" in old else old
     database = database or arguments.database(path, database_path(path, station))
-    return from_database(database, sensor, sequence, run, revision), request
+    points = from_database(database, sensor, sequence, run, revision)
+    if (measured := points.thermometer.get("serial")) not in (None, table.get("serial")):
+        points.notes.append(f"These points are of {measured}, which {sensor} no longer is.")
+        table = points.thermometer
+    return points, inheriting(request, points.thermometer if revision else table)
 
 
 def _write(path: Path, text: str, force: bool, inputs: list[Path]) -> None:

@@ -49,6 +49,7 @@ def reprocess(
     from daqd.reprocess.corrections import Corrections, sensor_files
     from daqd.store.database import open_for_reading
     from daqd.store.log import Log
+    from daqd.store.revisions import revisions
 
     files = {name: sensor_files(Path(path)) for name, path in _named("--sensor", sensor, "new.toml").items()}
     for warning in (warning for _, warnings in files.values() for warning in warnings):
@@ -59,6 +60,12 @@ def reprocess(
     with open_for_reading(path) as source, _target(path, dry_run) as target:
         simulated, parts = Log(source).simulated, stretches(source, station, path, run)
         cover = parts[0][0], parts[-1][1]
+        for each in revisions(source):
+            if each.corrects and each.first <= cover[1] and cover[0] <= each.last:
+                print(
+                    f"This starts from the original, without revision {each.id}: {each.changes}",
+                    file=sys.stderr,
+                )
         with progress("Computing", cover[1] - cover[0]) as advance:
             reason = reason.encode(errors="backslashreplace").decode()
             summary = revision.reprocess(source, target, corrections, cover, reason, advance)

@@ -26,6 +26,8 @@ _SIGNALS: dict[scale.Unit, re.Pattern[str]] = {
 }
 _SUMMARY = re.compile(r"(?:total|sum|summe|average|mean|std\w*)\W*$", re.IGNORECASE)
 _UNCERTAINTY = re.compile(r"u|u[\W_].*|unc\w*|standard[\W_](?:error|uncertainty)|sigma", re.IGNORECASE)
+_COVERAGE = re.compile(r"(?<![a-z])k *= *([1-9](?:[.,][0-9]+)?)", re.IGNORECASE)
+_EXPANDED = re.compile(r"expan|erweit|95|[23] *(?:σ|sigma)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -168,8 +170,14 @@ def _check_rows(table: Table, captions: list[Column]) -> None:
 
 
 def _differences(table: Table, column: Column, index: int) -> Array:
-    """Uncertainties, for which a unit has a size but no zero. NaN where a row states none."""
+    """Standard uncertainties, for which a unit has a size but no zero. NaN where a row states none."""
     unit = table.unit(index)
     if not unit or unit.dimension != "temperature":
         raise InputError(f'{table.source}: {column.label} must be in K or mK, as in "u (mK)"')
-    return table.differences(column, unit)
+    name = table.name(index)
+    stated = _COVERAGE.search(name)
+    if not stated and _EXPANDED.search(name):
+        raise InputError(f'{table.source}: {column.label} needs its coverage factor, as in "U k=2 (mK)"')
+    factor = float(stated[1].replace(",", ".")) if stated else 1.0
+    table.notes.append(f"Uncertainties are from {column.label}, taken to have k = {factor:g}.")
+    return table.differences(column, unit) / factor

@@ -50,7 +50,7 @@ def document(archive: Archive, run: Run) -> Payload:
         "starts": starts,
         "results": results,
         "plateaus": plateaus,
-        "fits": fits_of(archive.source, results, configurations[-1]["sensors"]),
+        "fits": fits_of(archive.source, results),
         "rtpw_history": _rtpw_history(archive, run, sensors),
         "channels": [channels.describe(archive, span, origin_us) for span in spans.values()],
         "allan": list(filter(None, allan)),

@@ -5,13 +5,13 @@ import json
 from daqd.calibration import report
 from daqd.calibration.calibration import calibrate, inheriting
 from daqd.calibration.outcome import Request
-from daqd.calibration.points import RESULT_KIND, from_database
+from daqd.calibration.stored import RESULT_KIND, from_database
 from daqd.errors import InputError
 from daqd.records import Payload
 from daqd.reports.archive import Source
 
 
-def fits_of(source: Source, results: list[Payload], sensors: dict[str, Payload]) -> list[Payload]:
+def fits_of(source: Source, results: list[Payload]) -> list[Payload]:
     points = (each for each in results if each["kind"] == RESULT_KIND)
     measured = dict.fromkeys((each["sensor"], each["sequence"], each["sequence_run"]) for each in points)
     found = []
@@ -20,10 +20,8 @@ def fits_of(source: Source, results: list[Payload], sensors: dict[str, Payload])
         command = source.command("fit", "--sensor", sensor, "--run", number, *revised)
         fit = {"name": sensor, "sequence_run": number, "command": command}
         try:
-            request = inheriting(Request({}), sensors.get(sensor, {}))
-            calibration = calibrate(
-                from_database(source.database, sensor, sequence, number, source.revision), request
-            )
+            stored = from_database(source.database, sensor, sequence, number, source.revision)
+            calibration = calibrate(stored, inheriting(Request({}), stored.thermometer))
         except InputError as error:
             fit["refused"] = str(error).rpartition("cannot be fitted: ")[2]
         else:

@@ -75,10 +75,15 @@ def _flagged(content: Payload, flag: str) -> Payload:
 
 def _moved(content: Payload, before: Payload, after: Payload) -> Payload:
     moved = dict(content)
+    wanted = {
+        *content,
+        "tolerance_k",
+        "within_tolerance",
+    }  # a corrected file may be the first to state a class
     for key in (
-        key for key in after if key in content and not is_budget_key(key) and after[key] != before[key]
+        key for key in after if key in wanted and not is_budget_key(key) and after[key] != before.get(key)
     ):
-        if isinstance(after[key], float) and before[key] not in (None, content[key]):
+        if isinstance(after[key], float) and before.get(key) not in (None, content.get(key)):
             moved[key] += after[key] - before[key]
         else:
             moved[key] = after[key]

@@ -16,10 +16,11 @@ from daqd.config.station import Station
 from daqd.metrology.leg import Sample
 from daqd.records import Payload, Reading, Result, State, cited_spans
 from daqd.reprocess import results
-from daqd.reprocess.corrections import Corrections, require_same_signals, stored_station
+from daqd.reprocess.corrections import Corrections, require_same_thermometers, stored_station
 from daqd.reprocess.readings import Outcome, Replay, is_trial, trial_again, typed_again
 from daqd.sequences.rtpw import KIND as RTPW
 from daqd.store import schema
+from daqd.store.log import Log
 from daqd.store.revisions import Draft, Revision
 from daqd.store.selection import Selection, Stored
 
@@ -70,9 +71,8 @@ def reprocess(
 ) -> Summary:
     """Revise the log between two positions. `target` is written in one transaction."""
     start = _last_fresh_start(source, cover[0])
-    stations = _stations(source, start, cover[1], corrections)
+    stations, corrections = _stations(source, start, cover[1], corrections)
     originals = [was for was, _ in stations.values()]
-    corrections.check(originals)
     with target.begin():
         draft = Draft(target)
         made = (draft.id, round(time.time() * 1e6), version("daqd"), *cover)
@@ -106,7 +106,7 @@ def _last_fresh_start(source: Connection, position: int) -> int:
 
 def _stations(
     source: Connection, first: int, last: int, corrections: Corrections
-) -> dict[int, tuple[Station, Station]]:
+) -> tuple[dict[int, tuple[Station, Station]], Corrections]:
     """For each start of the service, as it was and as corrected. Any mistake shows before the work begins."""
     runs, texts = schema.runs.c, schema.configurations.c
     within = [
@@ -115,12 +115,13 @@ def _stations(
     query = select(runs.id, texts.digest, texts.files).join_from(schema.runs, schema.configurations)
     with source.begin():
         rows = source.execute(query.where(runs.id.in_(within[0].union(within[1])))).all()
-    loaded = {}
-    for digest, files in {row.digest: row.files for row in rows}.items():
-        was = stored_station(files, Corrections())
-        loaded[digest] = was, stored_station(files, corrections) if corrections else was
-        require_same_signals(*loaded[digest])
-    return {row.id: loaded[row.digest] for row in rows}
+    files = {row.digest: row.files for row in rows}
+    originals = {digest: stored_station(its, Corrections()) for digest, its in files.items()}
+    corrections, loaded = corrections.of(list(originals.values())), {}
+    for digest, was in originals.items():
+        loaded[digest] = was, stored_station(files[digest], corrections) if corrections else was
+        require_same_thermometers(*loaded[digest], simulated=Log(source).simulated)
+    return {row.id: loaded[row.digest] for row in rows}, corrections
 
 
 def _in_order(source: Connection, first: int, last: int) -> Iterator[tuple[Stored, list[Sample]]]:

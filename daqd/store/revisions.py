@@ -15,6 +15,8 @@ from daqd.store.log import COLUMNS
 
 REVISED: dict[type[Any], Table] = {Reading: schema.revised_readings, Result: schema.revised_results}
 
+NOTHING = "nothing"
+
 _BATCH = 1000
 
 
@@ -31,6 +33,11 @@ class Revision(NamedTuple):
     files: dict[str, str]
     """The text of each corrected sensor file."""
     counts: dict[str, int]
+
+    @property
+    def corrects(self) -> bool:
+        """Or else it was only a check."""
+        return self.changes != NOTHING
 
     def payload(self) -> Payload:
         told = {key: getattr(self, key) for key in ("version", "changes", "reason")}

@@ -6,6 +6,7 @@ from daqd.reports import columns, notation, plots
 from daqd.reports.blocks import Block, Section, Text, table
 from daqd.reports.notation import counted
 from daqd.reports.sections.context import Report, batches
+from daqd.store.revisions import NOTHING
 
 
 def cautions(report: Report) -> Iterator[Text]:
@@ -37,7 +38,7 @@ def cautions(report: Report) -> Iterator[Text]:
 def _revisions(report: Report) -> Iterator[Text]:
     shown = report.document.get("revision", 0)
     for each in report.document["revisions"]:
-        changed = "nothing changed" if each["changes"] == "nothing" else each["changes"]
+        changed = "nothing changed" if each["changes"] == NOTHING else each["changes"]
         what = f"{notation.moment(each['time'])} UTC, with {changed}"
         what += f" (reason: {each['reason']})" * bool(each["reason"])
         if each["revision"] == shown:
@@ -46,11 +47,15 @@ def _revisions(report: Report) -> Iterator[Text]:
                 "The events, the equipment and the configuration are shown as they were recorded.",
                 "doubt",
             )
-        elif each["revision"] > shown:
+        elif each["changes"] != NOTHING:
             number = each["revision"]
-            yield Text(
-                f"A later revision exists: {number}, of {what}. See daqd report --revision {number}.", "bad"
+            later = (
+                "A later revision exists"
+                if number > shown
+                else "This one does not build on an earlier revision"
             )
+            see = f"{later}: {number}, of {what}. See daqd report --revision {number}."
+            yield Text(see, "bad" if number > shown else "doubt")
 
 
 def _verdicts(report: Report) -> Iterator[Text]:
@@ -88,8 +93,13 @@ def _provenance(report: Report) -> Iterator[Text]:
         yield Text("The configuration changed during this run. Each version is at the end.", "doubt")
     for each in (each for each in document["instruments"] if each["identities"][1:]):
         yield Text(f"More than one instrument answered as {each['instrument']}.", "doubt")
-    warnings = (event for event in document["events"] if event["kind"] == "configuration")
-    for message in dict.fromkeys(event["message"] for event in warnings):
+    warnings = (event for event in document["events"] if event["level"] == "warning")
+    told = (
+        event["message"] if event["kind"] == "configuration" else f"{event['source']}: {event['message']}."
+        for event in warnings
+        if event["kind"] in ("configuration", "rtpw_in_use")
+    )
+    for message in dict.fromkeys(told):
         yield Text(message, "doubt")
 
 
