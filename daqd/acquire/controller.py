@@ -228,7 +228,7 @@ class Controller:
 
     async def _apply(self, setpoint_c: float) -> ControllerState:
         driver, state = self._driver, await self._read()
-        for _ in range(WRITE_ATTEMPTS):
+        for attempt in range(WRITE_ATTEMPTS):
             if self._is_at(state, setpoint_c) and self._runs_if_it_should(state):
                 break
             if self._has_own_ramp and math.isfinite(self._rate_k_per_s):  # a power cut may have lost it
@@ -238,6 +238,7 @@ class Controller:
             elif isinstance(driver, Startable):
                 # Only now, so that it never heats towards a set point that someone else left in it.
                 await self._confirmed(driver.start)
+                await self._clock.sleep(attempt)  # it may take a moment to show that it runs
             state = await self._read()
         if not self._is_at(state, setpoint_c):
             found = f"it reads {in_words(state.setpoint_c)}"

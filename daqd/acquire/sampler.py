@@ -26,12 +26,13 @@ RESTORE_DEADLINE_S = 5.0
 
 
 class _Selected(NamedTuple):
-    """Where a meter's own current has been left flowing."""
+    """What a meter has been left turned to. Unless it is in volts, its own current flows there."""
 
     input: Input
     route: list[Input]
     current_a: float | None
     max_ohm: float
+    in_volts: bool
 
 
 class Sampler:
@@ -70,13 +71,15 @@ class Sampler:
         """
         plan = self._plan
         # A source's current flows through all that is in series; a meter's only through what is selected.
-        warmed = (
-            current_a if self._source else _Selected(plan.input, plan.table.route, current_a, self._max_ohm)
-        )
-        rerouted = self._scanner and not self._source and self._scanner.left_as != plan.table.route
-        if rerouted and plan.recipe.quantity != "voltage":
-            await self._lower_current(current_a or 0.0)
-        if settle_s and (self._exciter.left_as != warmed or rerouted):
+        in_volts = plan.recipe.quantity == "voltage"
+        selected = _Selected(plan.input, plan.table.route, current_a, self._max_ohm, in_volts)
+        warmed = current_a if self._source else selected
+        rerouted = self._scanner and self._scanner.left_as != plan.table.route
+        if rerouted:
+            await (self._stop_current() if in_volts else self._lower_current(current_a or 0.0))
+        if self._source:
+            self._meter.left_as = selected
+        if settle_s and (self._exciter.left_as != warmed or (rerouted and not self._source)):
             self._exciter.left_as = None
             await self._warm(current_a, settle_s)
         self._exciter.left_as = warmed
@@ -107,14 +110,26 @@ class Sampler:
         """After a cycle that broke off at the higher current. If this fails, the next cycle does it."""
         self.unsettle()
         with contextlib.suppress(InstrumentError, TimeoutError):
-            async with asyncio.timeout(RESTORE_DEADLINE_S):
+            async with asyncio.timeout(RESTORE_DEADLINE_S + self._exciter.driver.line.link.owed_s):
                 await self._exciter.connect()
                 await self._excite(self._plan.current_a or 0.0)
+
+    async def _stop_current(self) -> None:
+        """Before the relays move, or this sensor would be sent the current with which the last was read."""
+        last = self._meter.left_as
+        if isinstance(self._meter.driver, ResistanceMeter) and not (
+            isinstance(last, _Selected) and last.in_volts
+        ):
+            self._meter.left_as = None
+            with contextlib.suppress(NoReading):
+                await self._read("sensor", None)
 
     async def _lower_current(self, current_a: float) -> None:
         """Before the relays move, or this sensor would be sent the last one's larger current."""
         last, driver = self._meter.left_as, self._meter.driver
         if isinstance(last, _Selected):
+            if last.in_volts:  # none flows, and the sensor that is still connected may not bear any
+                return
             # Where the current cannot be set, it is a higher range that lowers it.
             settable = getattr(driver, "currents", None)
             if current_a >= (last.current_a or 0.0) if settable else self._max_ohm <= last.max_ohm:

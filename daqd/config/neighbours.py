@@ -28,6 +28,11 @@ def check_together(
                 mistakes.error((*key, "source"), f"also serves {other.name}, at another current")
         for message in overloaded(plan, plans, plan.high_current_a or plan.current_a or 0.0):
             mistakes.error((*key, "self_heating" if plan.high_current_a else "current"), message)
+        if plan.sensor.max_current and plan.reads_ohms and not plan.current_a:
+            message = (
+                f"{table.instrument} chooses the current, so max_current cannot be kept to; check its range"
+            )
+            mistakes.warn((*key, "instrument"), message)
         sharers = [other for other in plans.values() if _interrupts(other, plan)]
         if sharers and table.settle is None and not table.self_heating and plan.reads_ohms:
             mistakes.warn(

@@ -18,6 +18,8 @@ _MISFIT = 1e-3
 _MISFIT_FLOOR_V = 5e-6
 _LARGE_OFFSET_V = 100e-6
 _LARGE_OFFSET = 0.01
+_ONE_SIDED_V = 20e-6
+_LARGE_LEAD_DIFFERENCE = 0.05
 _CURRENT_TOLERANCE = 0.02
 
 
@@ -131,6 +133,8 @@ def _signal(samples: Sequence[Sample], recipe: Recipe, time_s: float) -> tuple[f
     if misfit(samples, 1 if leads else -1) > _MISFIT * abs(signal) + floor:
         flags.add(UNSTEADY)
     # A bad joint, or a reversal that never happened and so passes the whole signal off as offset.
-    if not leads and abs(removed) > max(_LARGE_OFFSET_V, _LARGE_OFFSET * abs(signal)):
+    # Where one side of the reversal is open, the offset is as large as what is left of the signal.
+    most = min(max(_LARGE_OFFSET_V, _LARGE_OFFSET * abs(signal)), max(_ONE_SIDED_V, abs(signal) / 2))
+    if abs(removed) > (_LARGE_LEAD_DIFFERENCE * abs(signal) if leads else most):
         flags.add(LARGE_OFFSET)
     return signal, removed, flags

@@ -96,14 +96,15 @@ class Instrument:
 
     async def release(self) -> None:
         """Hand the instrument back. Raises if that cannot be confirmed, and closes its link in any case."""
+        deadline_s = RELEASE_DEADLINE_S + self._line.link.owed_s
         try:
-            async with asyncio.timeout(RELEASE_DEADLINE_S), self.lock:
+            async with asyncio.timeout(deadline_s), self.lock:
                 if self.identity and type(self.driver).release is not Driver.release:
                     await self.connect()
                     with self._contained():
                         await self.driver.release()
         except TimeoutError:
-            raise Disconnected(f"no answer within {RELEASE_DEADLINE_S:g} s") from None
+            raise Disconnected(f"no answer within {deadline_s:.3g} s") from None
         finally:
             self._trusted_on = 0
             self._line.link.users -= 1

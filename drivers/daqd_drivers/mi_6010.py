@@ -38,6 +38,7 @@ _MEASURING_ERRORS = (13, 14, 15)
 _MOST_MESSAGES = 20_000
 _MOST_BEFORE_STATE = 20
 _SETTING_S = 2.0
+_CATCH_UP_S = 600.0
 _POLL_S = 0.5
 
 
@@ -104,7 +105,8 @@ class Mi6010(Driver[Mi6010Settings]):
         else:
             await self._start(excitation, reference_ohm)
         value, time_s = await self._whole_result()
-        return Measured(value / reference_ohm if self.settings.reports == "ohms" else value, time_s)
+        told_ohm = float(_decimal(reference_ohm))
+        return Measured(value / told_ohm if self.settings.reports == "ohms" else value, time_s)
 
     async def _start(self, excitation: Excitation, reference_ohm: float) -> None:
         await self.line.write("R")
@@ -162,7 +164,10 @@ class Mi6010(Driver[Mi6010Settings]):
     async def _messages(self, *, heed: bool) -> list[str]:
         """Take all that it has to say, and return the results among it."""
         results: list[str] = []
+        give_up_s = self.line.clock.now() + _CATCH_UP_S
         for _ in range(_MOST_MESSAGES):
+            if self.line.clock.now() > give_up_s:
+                raise Timeout("its results come faster than they can be fetched; is a slow meter on its bus?")
             if (message := await self.line.unasked()) is None:
                 return results
             if number := await self._hear(message, heed=heed):

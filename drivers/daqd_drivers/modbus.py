@@ -11,10 +11,12 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
-from daqd_drivers.errors import Garbled, Refused
+from daqd_drivers.errors import Garbled, Refused, Timeout
 from daqd_drivers.links.line import Line
 
 _EXCEPTION = 0x80
+_NOT_REACHED = (6, 10, 11)
+"""It is busy, or a gateway cannot get through to it. None of these is a refusal."""
 _EXCEPTIONS = {2: "bad address", 3: "bad value", 10: "no path through the gateway", 11: "no reply to gateway"}
 _GAP_BITS = 3.5 * 11
 _TCP_HEADER = 7
@@ -66,7 +68,8 @@ class Modbus:
             gap_s=0.0 if self._tcp else max(_GAP_BITS / line.wiring.baud, 0.002),
         )
         if pdu[0] == request.function_code | _EXCEPTION:
-            raise Refused(f"{what}: Modbus exception {pdu[1]} ({_EXCEPTIONS.get(pdu[1], 'unknown')})")
+            kind = Timeout if pdu[1] in _NOT_REACHED else Refused
+            raise kind(f"{what}: Modbus exception {pdu[1]} ({_EXCEPTIONS.get(pdu[1], 'unknown')})")
         if pdu[0] != request.function_code:
             raise Garbled(f"{what}: the reply {pdu.hex(' ')} is to another request")
         return pdu

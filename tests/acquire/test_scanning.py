@@ -1,10 +1,12 @@
 """Scanners, reversal by relays and the barometer, from the station file to the simulator's hidden truth."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
 from daqd.errors import InputError
+from daqd.metrology.leg import Recipe, Sample, reduce_leg
 from daqd_sim.faults import Fault
 from harness import simulate, station
 
@@ -274,3 +276,72 @@ def test_with_the_barometer_silent_there_is_no_corrected_value(tmp_path):
     assert state["flags"] == "no_pressure"
     assert "corrected_c" not in state
     assert ["measurement failure" in event.message for event in scene.events("barometer_failed")] == [True]
+
+
+@pytest.mark.parametrize(
+    "in_volts",
+    [
+        channel("couple", [102], 'junction = "ice"'),
+        channel("a", [102], 'source = "source"', 'current = "10 uA"'),
+    ],
+)
+def test_the_meters_own_current_never_reaches_a_sensor_that_is_read_in_volts(tmp_path, in_volts):
+    seen = set()
+
+    async def scenario(scene):
+        meter, scanner = (scene.lab.instruments[name] for name in ("dmm", "mux"))
+        for _ in range(6000):
+            await scene.clock.sleep(0.02)
+            if scanner.left_as and meter.driver.selected:
+                seen.add((scanner.left_as[0], meter.driver.selected.function))
+
+    simulate(station(tmp_path, LAB, SOURCE, channel("b", [101, 111], 'settle = "5 s"'), in_volts), scenario)
+    assert {(101, "FRES"), (102, "VOLT:DC")} <= seen
+    assert (102, "FRES") not in seen
+
+
+def test_a_sensor_warms_again_after_a_sourced_channel_has_had_its_meter(tmp_path):
+    card = """
+        [instruments.card]
+        driver = "keithley-2700"
+        address = "GPIB0::16::INSTR"
+    """
+    channels = (
+        channel("b", None, "input = 101", 'settle = "40 s"', instrument="card"),
+        channel(
+            "a",
+            None,
+            "input = 102",
+            'source = "source"',
+            'current = "1 mA"',
+            'settle = "0 s"',
+            instrument="card",
+        ),
+    )
+    times_s = [
+        each.time_s for each in simulate(station(tmp_path, LAB, card, SOURCE, *channels), 300).readings("b")
+    ]
+    assert min(later - earlier for earlier, later in pairwise(times_s)) > 40
+
+
+def test_a_max_current_that_the_meter_cannot_be_held_to_is_a_warning(tmp_path):
+    limited = LAB.replace('b = { type = "cvd",', 'b = { max_current = "10 uA", type = "cvd",')
+    assert "max_current cannot be kept to" in station(tmp_path, limited, channel("b", [101, 111])).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("recipe", "normal", "reversed_", "flags"),
+    [
+        (Recipe("resistance", "leads"), 138.5, 107.8, ("large_offset",)),
+        (Recipe("resistance", "leads"), 138.5, 138.0, ()),
+        (Recipe("voltage", "relays"), 173e-6, 0.0, ("large_offset",)),
+        (Recipe("voltage", "relays"), 178e-6, -168e-6, ()),
+        (Recipe("voltage", "relays"), 5e-6, 5e-6, ()),
+    ],
+)
+def test_a_reversal_that_reaches_something_else_is_flagged(recipe, normal, reversed_, flags):
+    samples = [
+        Sample(float(at), normal if polarity > 0 else reversed_, 0, role, polarity, None)
+        for at, (role, polarity) in enumerate(recipe.order)
+    ]
+    assert reduce_leg(samples, recipe).flags == flags

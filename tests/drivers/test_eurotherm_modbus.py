@@ -200,3 +200,9 @@ def test_the_number_given_during_a_sensor_break_is_not_published(tmp_path):
 def test_keys_that_cannot_work_are_refused(keys, named, tmp_path):
     with pytest.raises(InputError, match=named):
         station(tmp_path, STATION, keys)
+
+
+@pytest.mark.parametrize("code", ["06", "0A", "0B"])
+def test_a_controller_that_a_gateway_cannot_reach_has_refused_nothing(code):
+    with pytest.raises(Timeout, match="Modbus exception"):
+        talk_to([(READ, rtu(f"02 83 {code}"))], lambda furnace: furnace._modbus.read(furnace.line, 1, 2))

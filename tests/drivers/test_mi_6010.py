@@ -21,13 +21,13 @@ def started(*commands):
     return [(b"R\n", b""), *STANDING_BY, *settings, (b"J2\n", b""), (b"Q\n", b"Rsq\r")]
 
 
-async def ratio(bridge, *messages):
+async def ratio(bridge, *messages, reference_ohm=25.000123):
     """Reads while the bridge pushes these, one for each reversal of 8 s, beginning after any set-up."""
     pushes = [
         asyncio.get_running_loop().call_later(24 + 8 * i, bridge.line.link._transport.arrived, message)
         for i, message in enumerate(messages)
     ]
-    value = (await bridge.read_ratio(1, 2, 25.000123, ONE_MILLIAMPERE)).value
+    value = (await bridge.read_ratio(1, 2, reference_ohm, ONE_MILLIAMPERE)).value
     for push in pushes:
         push.cancel()
     return value
@@ -97,3 +97,13 @@ def test_a_run_at_another_current_is_stopped():
         await bridge.set_excitation(1, Excitation(0.5e-3, 110))
 
     converse(Mi6010(Mi6010Settings()), [*started(), *STANDING_BY], talk)
+
+
+def test_ohms_are_divided_by_the_rounded_value_that_the_bridge_was_told():
+    bridge = Mi6010(Mi6010Settings(model="6010B", nominal=2.0, reports="ohms"))
+    results = b"&2.00000001\n", b"&2.00000002\n"
+    transcript = started("I1.000", "T8", "A1.000", "B2.000")
+    assert (
+        converse(bridge, transcript, lambda _: ratio(bridge, *results, reference_ohm=1.00000049))
+        == 2.00000002
+    )

@@ -129,3 +129,43 @@ def test_one_instruments_part_of_an_adapters_wire_log_replays(tmp_path):
             return await meter.identify()
 
     assert asyncio.run(again()) == scene.lab.instruments["m2"].identity
+
+
+@pytest.mark.parametrize("hung", [False, True])
+def test_the_source_is_switched_off_whatever_a_neighbour_on_its_adapter_still_owes(tmp_path, hung):
+    instruments = f"""
+        [instruments.dvm]
+        driver = "keysight-34420a"
+        {ADDRESS}
+        prologix = 7
+        nplc = 200
+        [instruments.source]
+        driver = "keithley-6221"
+        {ADDRESS}
+        prologix = 12
+        """
+
+    async def scenario(scene):
+        await scene.clock.sleep(60)
+        if hung:
+            scene.inject("dvm", Fault("hang", scene.clock.now(), 1e6))
+        while scene.lab.instruments["dvm"].driver.line.link.owed_s < 10:
+            await scene.clock.sleep(0.1)
+        assert scene.emulator("source")._on
+
+    sensor = thermometer("x", 0, 'instrument = "dvm"\n        source = "source"\n        current = "1 mA"')
+    assert not simulate(station(tmp_path, HEAD, instruments, sensor), scenario).emulator("source")._on
+
+
+def test_a_dead_neighbour_does_not_make_a_stop_at_the_panel_look_like_a_power_cut(tmp_path):
+    async def scenario(scene):
+        await scene.lab.controllers["b1"].set(80)
+        scene.inject("b2", Fault("hang", scene.clock.now(), 1e6))
+        await scene.clock.sleep(1300)
+        scene.emulator("b1").run(False)
+        await scene.clock.sleep(1300)
+
+    more = 'poll = "10 min"\nlimits = { min = "0 °C", max = "150 °C" }'
+    baths = (f'[instruments.b{n}]\ndriver = "lauda"\n{ADDRESS}\nunit = {n}\n{more}' for n in (1, 2))
+    scene = simulate(station(tmp_path, HEAD, *baths), scenario)
+    assert (len(scene.events("setpoint_changed")), scene.bench.furnaces["b1"].powered) == (1, False)

@@ -14,7 +14,6 @@ T = TypeVar("T")
 
 MAX_REPLY_BYTES = 4096
 _LONGEST_DRAIN_S = 2.0
-_DEAF_AFTER_S = 300.0
 
 
 @dataclass(slots=True)
@@ -49,18 +48,13 @@ class Link:
         self._loop_time = asyncio.get_running_loop().time
         self._owed: tuple[Request[Any], float] | None = None
         self._flush: Request[Any] | None = None
-        self._heard_at = 0.0
         self._complainers: set[object] = set()
 
     async def reopen(self) -> None:
         """Start afresh. A shared port is left open for as long as any of its other users hears replies."""
         async with self._lock:
-            if self.connection and self.users > 1:
-                is_deaf = (
-                    len(self._complainers) >= self.users or self._loop_time() - self._heard_at > _DEAF_AFTER_S
-                )
-                if not is_deaf:
-                    return
+            if self.connection and self.users > max(1, len(self._complainers)):
+                return
             await self.close()
             try:
                 await self._transport.open()
@@ -69,15 +63,16 @@ class Link:
                 raise
             self._openings += 1
             self.connection = self._openings
-            self._heard()
+            self._complainers.clear()
             self._note("open", b"")
 
     def unanswered(self, user: object) -> None:
         self._complainers.add(user)
 
-    def _heard(self) -> None:
-        self._heard_at = self._loop_time()
-        self._complainers.clear()
+    @property
+    def owed_s(self) -> float:
+        """The longest that the next exchange may have to wait for one that was cancelled."""
+        return max(0.0, self._owed[1] - self._loop_time()) if self._owed else 0.0
 
     async def close(self) -> None:
         self.connection, self._owed, self._flush, self._logged = 0, None, None, 0
@@ -154,12 +149,17 @@ class Link:
             self._owed, self._flush = None, request.flush or self._flush
             raise
         self._owed = None
-        self._heard()
+        self._complainers.clear()
         return reply
 
     async def _collect_owed(self) -> None:
         if self._owed:
-            await self._reply(*self._owed)
+            try:
+                await self._reply(*self._owed)
+            except (Timeout, Garbled):
+                # A neighbour's silence must not keep this instrument from being told to switch off.
+                if self.users == 1 and not self._flush:
+                    raise
 
     async def _send(self, data: bytes) -> None:
         if data:
