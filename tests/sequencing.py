@@ -14,7 +14,7 @@ from harness import simulate
 async def directing(scene, file, *, operator=True):
     """Gives the scene a `sequencer` and `commands`, and stops as the service does."""
     async with asyncio.TaskGroup() as tasks:
-        scene.sequencer = Sequencer(scene.lab, file.sequences, Past([], [], 0.0, restored=False), tasks)
+        scene.sequencer = Sequencer(scene.lab, file.sequences, Past([], [], 0.0, False, []), tasks)
         scene.commands = Commands(scene.lab, scene.sequencer, simulated=True)
         background = [tasks.create_task(scene.sequencer.interlocks.run())]
         if operator:

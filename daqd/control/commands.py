@@ -119,7 +119,7 @@ class Commands:
         if wrong := objection(station.instruments[name], setpoint_c, ramp):
             raise ValueError(wrong[1])
         for channel, plan in station.channels.items():
-            inside = run.furnace_of(channel) if run else plan.table.furnace
+            inside = last.furnace_of(channel) if (last := self._sequencer.run) else plan.table.furnace
             if inside == name and not plan.sensor.is_rated_for(setpoint_c):
                 raise ValueError(
                     f"{plan.table.sensor} is in {name}, and is not rated for {in_words(setpoint_c)}"
@@ -127,7 +127,10 @@ class Commands:
         if run and not run.paused and name in run.progress.controllers:
             raise NotNow(f"{run.progress.sequence} is driving {name}; pause or abort it first")
         if reason := self._sequencer.interlocks.holding(name):
-            raise NotNow(reason)
+            if setpoint_c != station.instruments[name].safe_c:
+                raise NotNow(reason)
+            self._sequencer.safety.make_safe(name, "interlock")
+            return f"{name} is being sent to its safe set point"
 
         setting = self._sequencer.safety.by_hand(name, self._set(name, setpoint_c, ramp))
         await asyncio.wait([setting], timeout=ANSWER_WITHIN_S)

@@ -7,6 +7,8 @@ from daqd.records import Checkpoint, Payload
 from daqd.sequences.step import Output
 
 _BEGIN, _END = "begin", "end"
+PAUSED, REWIRED = "paused", "rewired"
+"""Saved like a step's progress, but of the whole run."""
 
 
 @dataclass

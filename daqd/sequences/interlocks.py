@@ -46,6 +46,8 @@ class Interlocks:
         return None
 
     async def run(self) -> None:
+        for name in self.tripped:  # since before a reload, which may have changed what is to be done
+            self._act(name)
         while self._tables:
             await self._lab.clock.sleep(LOOK_EVERY_S)
             for name, table in self._tables.items():
@@ -85,15 +87,17 @@ class Interlocks:
             self.tripped[name] = reason
             self._lab.journal.event("alarm", "interlock_tripped", name, reason)
             self._publish(name)
-            self._on_trip(
-                f"interlock {name}: {reason}", self._tables[name].acts_on(self._lab.station.instruments)
-            )
+            self._act(name)
         elif not reason and name in self.tripped:
             del self.tripped[name]
             self._lab.journal.event(
                 "info", "interlock_cleared", name, "its cause has gone; nothing starts by itself"
             )
             self._publish(name)
+
+    def _act(self, name: str) -> None:
+        controllers = self._tables[name].acts_on(self._lab.station.instruments)
+        self._on_trip(f"interlock {name}: {self.tripped[name]}", controllers)
 
     def _publish(self, name: str) -> None:
         tripped = name in self.tripped

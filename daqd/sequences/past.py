@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from daqd.records import Checkpoint, Payload, Result
 from daqd.sequences import rtpw
+from daqd.sequences.safety import GOING_SAFE
 from daqd.store.log import RESTORED, Log
 
 
@@ -15,6 +16,8 @@ class Past:
     """Since a sequence was last at work. Runs in which it only waited to be resumed do not count."""
     restored: bool
     """A backup has been put back since then, so it may in truth have got further, or been aborted."""
+    not_yet_safe: list[str]
+    """The controllers that were on their way to their safe set points."""
 
 
 def recall(log: Log, now_us: int) -> Past:
@@ -23,4 +26,6 @@ def recall(log: Log, now_us: int) -> Past:
     last = min(log.event_ids("started", after=at_work), default=log.end() + 1) - 1
     silent_us = abs(now_us - log.between(last - 1, last)[0].recorded_us) if last else 0
     restored = log.is_backup() or bool(log.event_ids(RESTORED, after=at_work))
-    return Past(log.last_checkpoints(), results, silent_us / 1e6, restored)
+    last_told = log.last_kinds(GOING_SAFE, "policy_confirmed", "setpoint")
+    not_yet_safe = [name for name, kind in last_told.items() if kind == GOING_SAFE]
+    return Past(log.last_checkpoints(), results, silent_us / 1e6, restored, not_yet_safe)

@@ -14,9 +14,10 @@ from daqd.acquire.lab import Lab
 from daqd.config.channels import Cell
 from daqd.records import Payload, Reading
 from daqd.scales.scale import in_words
-from daqd.sequences.checkpoints import Progress
+from daqd.sequences.checkpoints import PAUSED, Progress
 from daqd.sequences.prompt import Prompt, choice
 from daqd.sequences.rtpw import RtpwHistory
+from daqd.sequences.safety import Safety
 from daqd.sequences.step import OPERATOR_TIMEOUT_S, Compound, Output, Step, StepFailed, Wait
 from daqd_drivers.errors import InstrumentError
 
@@ -29,11 +30,12 @@ class Run:
         lab: Lab,
         progress: Progress,
         rtpw: RtpwHistory,
+        safety: Safety,
         interlocked: AbstractSet[str],
         on_change: Callable[[], None],
     ) -> None:
         self.lab, self.clock, self.progress, self.rtpw = lab, lab.clock, progress, rtpw
-        self._interlocked, self._on_change = interlocked, on_change
+        self._safety, self._interlocked, self._on_change = safety, interlocked, on_change
 
         # What the finished steps have established.
         self.setpoints: dict[str, tuple[float, float | None]] = {}
@@ -49,12 +51,13 @@ class Run:
         self.prompt: Prompt | None = None
         self.on_giving_up: Callable[[], Output] = dict
         """What the present step has to show for itself, should its time-out be passed over."""
-        self.setpoints_in_doubt = self.conditions_in_doubt = bool(progress.finished)
+        self.is_resumed = self.setpoints_in_doubt = self.conditions_in_doubt = bool(progress.finished)
         self._path: list[int] = [0]
         self._answer: asyncio.Future[Any] | None = None
         self._unpaused = asyncio.Event()
         self._unpaused.set()
         self._interruption: asyncio.Timeout | None = None
+        self._step: Step | None = None
 
     @property
     def path(self) -> str:
@@ -99,6 +102,11 @@ class Run:
     def result(self, kind: str, readings: str, content: Payload) -> None:
         origin = {"sequence": self.progress.sequence, "sequence_run": self.progress.number, "step": self.path}
         self.lab.journal.result(kind, readings, origin | content)
+
+    async def command(self, name: str, setpoint_c: float, ramp_k_per_s: float | None) -> None:
+        """Until now, the controller may still have been on its way to safety, or led by the operator."""
+        self._safety.cancel(name)
+        await self.lab.controllers[name].set(setpoint_c, ramp_k_per_s)
 
     async def until(
         self, channels: list[str], enough: Callable[[Reading], bool], *, alone: bool = False
@@ -164,19 +172,31 @@ class Run:
 
     def pause(self) -> None:
         """Break off the present step. The controllers stay as they are."""
+        self.progress.save(PAUSED, {PAUSED: True})
         self._unpaused.clear()
-        if self._interruption and not self._interruption.expired():
-            self._interruption.reschedule(0)
+        self._interrupt()
         self._on_change()
 
     def resume(self) -> None:
+        self.progress.save(PAUSED, {})
         self.setpoints_in_doubt = self.conditions_in_doubt = True
         self._unpaused.set()
         self._on_change()
 
+    def doubt_conditions(self) -> None:
+        """A step that relies on them is broken off, to begin again once they have been seen to hold."""
+        self.conditions_in_doubt = True
+        if self.conditions and self._step and self._step.relies_on_conditions:
+            self._interrupt()
+
     # Running one plain step.
 
+    def _interrupt(self) -> None:
+        if self._interruption and not self._interruption.expired():
+            self._interruption.reschedule(0)
+
     async def _through_pauses(self, step: Step) -> Output:
+        self._step = step
         while True:
             await self._unpaused.wait()
             try:
@@ -214,8 +234,10 @@ class Run:
         """After a restart or a pause, nothing that was once true is taken to be so still."""
         if self.setpoints_in_doubt:
             for name, (setpoint_c, ramp) in self.setpoints.items():
+                if name == step.controller_set():  # or a cooling ramp would be heated up again
+                    continue
                 doing = f"see that {name} is still set to {in_words(setpoint_c)}"
-                await self._see_to(doing, RESTORE_TIMEOUT_S, self.lab.controllers[name].set(setpoint_c, ramp))
+                await self._see_to(doing, RESTORE_TIMEOUT_S, self.command(name, setpoint_c, ramp))
             self.setpoints_in_doubt = False
         if self.conditions_in_doubt and step.relies_on_conditions:
             for wait in self.conditions.values():

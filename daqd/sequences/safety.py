@@ -12,6 +12,7 @@ from daqd_drivers.errors import InstrumentError
 T = TypeVar("T")
 Ending = Literal["complete", "abort", "interlock", "stop"]
 
+GOING_SAFE = "policy_begun"
 CONFIRM_WITHIN_S = 30.0
 """In real seconds, as the time-outs of links are."""
 RETRY_S = 10.0
@@ -40,6 +41,12 @@ class Safety:
             if safe or unconfirmed or ending != "stop" or stated or name in in_use:
                 self.cancel(name)
                 self._orders[name] = _Order(controller, self._lab, ending, safe or unconfirmed, self._tasks)
+
+    def make_safe(self, name: str, ending: Ending) -> None:
+        """Whatever its policy, if it has a safe set point."""
+        if (controller := self._lab.controllers.get(name)) and controller.setup.safe_c is not None:
+            self.cancel(name)
+            self._orders[name] = _Order(controller, self._lab, ending, True, self._tasks)
 
     def by_hand(self, name: str, setting: Coroutine[None, None, T]) -> asyncio.Task[T]:
         """Carry out an operator's set point, which may take long, and which any ending overrules."""
@@ -92,6 +99,10 @@ class _Order:
         self._controller, self._lab, self._ending, self.safe = controller, lab, ending, safe
         self.judged = asyncio.Event()
         self._retry_s = RETRY_S
+        if safe:  # by this, a service that starts after a crash knows what was left undone
+            lab.journal.event(
+                "info", GOING_SAFE, controller.name, f"on {ending}: going to its safe set point"
+            )
         self.task = tasks.create_task(self._carry_out())
         self.task.add_done_callback(lambda task: self.judged.set())
 

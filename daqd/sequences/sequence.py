@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from daqd.config.plan import Plan
 from daqd.config.quantities import Duration
 from daqd.config.station import Station
 from daqd.config.tables import Key, Mistakes, Table
@@ -71,11 +72,14 @@ class Sequence:
     name: str
     table: SequenceTable
     steps: list[Step]
+    thermometers: dict[str, object]
+    """What tells those that it uses from any others."""
 
     @property
     def digest(self) -> str:
-        """Changes with what the steps say, and not with how the file is laid out."""
-        return hashlib.sha256(json.dumps(self.table.steps, sort_keys=True).encode()).hexdigest()
+        """Changes with what the steps say and with the thermometers, and not with the file's layout."""
+        text = json.dumps([self.table.steps, self.thermometers], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def leaves(self) -> Iterator[Step]:
         return (leaf for step in self.steps for leaf in step.leaves())
@@ -99,7 +103,15 @@ def read_sequence(mistakes: Mistakes, key: Key, found: object, station: Station)
         mistakes.error(key, f"comes to more than {MAX_STEPS} steps, or has loops more than {MAX_DEPTH} deep")
         return None
     check_exposure(mistakes, key, numbered, station)
-    return Sequence(str(key[-1]), table, list(numbered.values()))
+    used = {name for step in numbered.values() for leaf in step.leaves() for name in leaf.channels_used()}
+    thermometers = {name: _thermometer(plan) for name, plan in station.channels.items() if name in used}
+    return Sequence(str(key[-1]), table, list(numbered.values()), thermometers)
+
+
+def _thermometer(plan: Plan) -> object:
+    """One point of its calibration stands in for a serial number that is not given."""
+    scale = plan.sensor.scale
+    return plan.table.sensor, plan.sensor.serial, f"{scale.signal(sum(scale.range_k) / 2):.8g}"
 
 
 class _Reader:

@@ -1,12 +1,13 @@
 """Starts, resumes and ends a station's sequences, one at a time, and sees each ending through."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Collection
 
 from daqd.acquire.lab import Lab
 from daqd.records import Event, Payload, Record, known
-from daqd.sequences.checkpoints import Progress, unfinished
+from daqd.sequences.checkpoints import PAUSED, REWIRED, Progress, unfinished
 from daqd.sequences.interlocks import Interlocks
 from daqd.sequences.past import Past
 from daqd.sequences.rtpw import RtpwHistory
@@ -56,6 +57,9 @@ class Sequencer:
         self._task: asyncio.Task[None] | None = None
         self._outcome, self.message = "idle", ""
         self._journal.listeners.append(self._hear)
+        self._rewired = self._stop_rewired_channels()
+        for name in past.not_yet_safe:
+            self.safety.make_safe(name, "abort")
         self._publish()
 
     @property
@@ -112,8 +116,9 @@ class Sequencer:
             # It is left unfinished, so that putting the file back as it was lets it go on.
             self._outcome = "failed"
             self.message = (
-                f"{progress.sequence} was interrupted and has been changed since, so it cannot go on; "
-                "undo the change and restart the service, or use daqd ctl to start it afresh or abort it"
+                f"{progress.sequence} was interrupted, and it or a sensor has been changed since, "
+                "so it cannot go on; undo the change and restart the service, "
+                "or use daqd ctl to start it afresh or abort it"
             )
             self._journal.event("error", "resume_refused", progress.sequence, self.message)
             self.safety.apply("abort", filter(self._lab.controllers.__contains__, progress.controllers))
@@ -134,6 +139,9 @@ class Sequencer:
             if controller.state and controller.state.alarm:
                 raise NotNow(f"{controller.name} reports {controller.state.alarm}")
         self._abandon(f"{name} was started", keeping=sequence.controllers)
+        for channel in self._lab.channels.values():  # an earlier sequence's cell may be long gone
+            if channel.watch.cell != channel.plan.table.plateau:
+                channel.watch.enter(channel.plan.table.plateau)
         self._number += 1
         progress = Progress(self._journal, self._number, name, sequence.digest, sequence.controllers)
         progress.begin()
@@ -169,6 +177,18 @@ class Sequencer:
         finally:
             self.safety.give_up()
 
+    def _stop_rewired_channels(self) -> contextlib.ExitStack:
+        """A resistor on a thermometer's input would read as a perfectly plausible temperature."""
+        stack = contextlib.ExitStack()
+        for instrument, names in (
+            self._unfinished.partial.get(REWIRED, {}) if self._unfinished else {}
+        ).items():
+            for name in self._lab.channels.keys() & names:
+                stack.enter_context(self._lab.channels[name].paused())
+            message = "its channels stay stopped, as resistors may be on their inputs"
+            self._journal.event("warning", "channels_stopped", instrument, message)
+        return stack
+
     def _abandon(self, why: str, keeping: list[str] | None = None) -> None:
         if progress := self._unfinished:
             self._unfinished = None
@@ -180,9 +200,7 @@ class Sequencer:
             self.safety.apply("abort", [name for name in left if name not in (keeping or [])])
 
     def _launch(self, sequence: Sequence, progress: Progress, *, resuming: bool) -> None:
-        for name in progress.controllers:
-            self.safety.cancel(name)
-        self.run = Run(self._lab, progress, self._rtpw, self.interlocks.channels, self._publish)
+        self.run = Run(self._lab, progress, self._rtpw, self.safety, self.interlocks.channels, self._publish)
         self._outcome, self.message = "running", ""
         if not resuming:
             self._journal.event("info", "sequence_started", sequence.name, "started")
@@ -192,6 +210,8 @@ class Sequencer:
         try:
             if resuming and not await self._may_resume(sequence, run):
                 return self._end("aborted", "not resumed after the interruption")
+            if resuming:
+                self._rewired.close()  # the replay stops them again before anything else has a turn
             await run.do_all(sequence.steps)
         except StepFailed as failure:
             self._end("failed", f"step {run.path} ({run.doing}): {failure}")
@@ -204,12 +224,19 @@ class Sequencer:
     async def _may_resume(self, sequence: Sequence, run: Run) -> bool:
         how: str = sequence.table.resume
         silent_s, restored, began_s = self._past.silent_s, self._past.restored, self._lab.clock.now()
-        if how == "ask" or (how != "abort" and (restored or silent_s > sequence.table.resume_within)):
+        paused = run.progress.partial.get(PAUSED)
+        if how == "ask" or (
+            how != "abort" and (restored or paused or silent_s > sequence.table.resume_within)
+        ):
             question = f"{sequence.name} was interrupted {spoken(silent_s)} ago."
+            if paused:
+                question += " It had been paused."
             if restored:
                 question += " That is by a backup: it may since have got further, or been aborted."
             how = await run.choose(question, "continue", "repeat", "abort")
         if how != "abort":
+            if paused:
+                run.progress.save(PAUSED, {})
             resumed = f"resumed after {spoken(silent_s + self._lab.clock.now() - began_s)}"
             self._journal.event("info", "sequence_resumed", sequence.name, resumed)
         if how == "repeat":
@@ -241,6 +268,8 @@ class Sequencer:
         if isinstance(record, Event) and self.active and record.source in self.active.progress.controllers:
             if record.kind == "controller_alarm":
                 self._end("interlocked", f"{record.source} reports {record.message}")
+            elif record.kind == "setpoint_lost":
+                self.active.doubt_conditions()
             elif record.kind == "setpoint_changed" and record.source in self.active.setpoints:
                 self._journal.event(
                     "warning", "sequence_paused", record.source, "paused; resuming sets it back"

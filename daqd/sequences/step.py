@@ -84,8 +84,11 @@ class Step(Table):
     def channels_used(self) -> list[str]:
         return []
 
+    def controller_set(self) -> str | None:
+        return None
+
     def leaves(self) -> Iterator["Step"]:
-        """The plain steps that it comes to, in order. A loop of unknown length counts once."""
+        """The plain steps that it comes to, in order. A loop of unknown length counts twice."""
         yield self
 
 

@@ -111,6 +111,12 @@ class Log:
         query = select(table.id).where(table.id > after, table.kind.in_(kinds)).order_by(table.id)
         return [row.id for row in self._fetch(query)]
 
+    def last_kinds(self, *kinds: str) -> dict[str, str]:
+        """By source, the kind of its last event among these."""
+        table = schema.events.c
+        last = select(func.max(table.id)).where(table.kind.in_(kinds)).group_by(table.source)
+        return dict(map(tuple, self._fetch(select(table.source, table.kind).where(table.id.in_(last)))))
+
     def is_backup(self) -> bool:
         """It was made by `daqd backup`, and nothing has been recorded in it since."""
         return self.cursor(BACKUP_CURSOR) == self.end() != 0

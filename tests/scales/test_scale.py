@@ -8,7 +8,7 @@ import pytest
 from daqd.scales.curve import Curve, Piece
 from daqd.scales.cvd import CallendarVanDusen
 from daqd.scales.its90 import Its90
-from daqd.scales.scale import Conversion
+from daqd.scales.scale import Conversion, in_words
 from daqd.scales.thermocouple import KINDS, Thermocouple
 
 SCALES = {
@@ -71,3 +71,10 @@ def test_a_falling_curve_is_inverted_too():
 def test_a_curve_that_turns_over_is_refused():
     with pytest.raises(ValueError, match="not monotonic"):
         Piece(lambda x: (x**2, 2 * x), -1.0, 2.0)
+
+
+@pytest.mark.parametrize(
+    ("t90_c", "text"), [(231.928, "231.928 °C"), (-196.0, "-196 °C"), (-268.95, "4.2 K"), (-273.14, "0.01 K")]
+)
+def test_a_cryogenic_temperature_is_spoken_of_in_kelvins(t90_c, text):
+    assert in_words(t90_c) == text

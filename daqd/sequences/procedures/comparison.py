@@ -168,6 +168,32 @@ class _Passes(Wait):
             check_has_good_readings(checking, name, suspect=self.of.suspect)
 
     async def run(self, run: Run) -> Output:
+        while True:
+            passes, references = await self._take(run)
+            if self._held_still(references):
+                break
+            message = f"{self.of.reference} has moved during the passes, which are made again"
+            run.lab.journal.event("warning", "bath_moved", run.progress.sequence, message)
+            if not (stable := run.conditions.get(self.of.reference)):
+                raise StepFailed(f"{self.of.reference} has moved during the passes")
+            await run.see_to(stable)
+        points = [
+            self._point(run, place, passes, references) for place in range(1, len(self.channels_used()))
+        ]
+        for point in points:
+            run.result(
+                "calibration_point", point["readings"], {k: v for k, v in point.items() if k != "readings"}
+            )
+        return {"points": points}
+
+    def _held_still(self, references: list[Reading]) -> bool:
+        """Far beyond what counts as stable, the thermometers' lags no longer cancel."""
+        limits, temperatures_c = self.of.stability, [each.t90_c or 0.0 for each in references]
+        duration_s = references[-1].time_s - references[0].time_s
+        return max(temperatures_c) - min(temperatures_c) <= 10 * (limits.scatter + limits.slope * duration_s)
+
+    async def _take(self, run: Run) -> tuple[list[list[Reading]], list[Reading]]:
+        """The passes, and all of the reference's readings."""
         names, passes, heard = self.channels_used(), list[list[Reading]](), list[Reading]()
         # A reference that an interlock watches goes on reading between the units, and that is of use.
         with (
@@ -178,13 +204,7 @@ class _Passes(Wait):
                 passes.append(
                     [await self._usable_reading(run, name, len(passes)) for name in names + names[::-1]]
                 )
-        references = list(filter(self._is_usable, heard))
-        points = [self._point(run, place, passes, references) for place in range(1, len(names))]
-        for point in points:
-            run.result(
-                "calibration_point", point["readings"], {k: v for k, v in point.items() if k != "readings"}
-            )
-        return {"points": points}
+        return passes, list(filter(self._is_usable, heard))
 
     def _is_usable(self, reading: Reading) -> bool:
         return reading.quality == "good" or (self.of.suspect and reading.t90_c is not None)

@@ -11,6 +11,7 @@ from daqd.config.tables import ChannelName, ResistorName
 from daqd.metrology.budget import COVERAGE_FACTOR, widening
 from daqd.metrology.mean import mean_of
 from daqd.records import cite
+from daqd.sequences.checkpoints import REWIRED
 from daqd.sequences.prompt import Connect
 from daqd.sequences.run import Run
 from daqd.sequences.step import Checking, Output, Procedure, Step, Wait
@@ -49,8 +50,9 @@ class ComplementCheck(Procedure):
         assert plan.reference_input is not None
         instrument = plan.table.instrument
         with contextlib.ExitStack() as stack:
-            stack.enter_context(run.pausing(run.sharing_with([self.channel])))
+            stack.enter_context(run.pausing(stopped := run.sharing_with([self.channel])))
             try:
+                run.once(lambda: run.progress.save(REWIRED, {instrument: sorted(stopped)}))
                 for upper, lower in (self.resistors, self.resistors[::-1]):
                     text = f"On {instrument}, connect {upper} to input {plan.input}"
                     text += f" and {lower} to input {plan.reference_input}."
@@ -60,6 +62,7 @@ class ComplementCheck(Procedure):
                 run.once(lambda: self._conclude(run, instrument, ratios))
                 text = f"Connect the thermometers and the reference to {instrument} again."
                 await run.do(Ask.to(text, self.operator_timeout, Connect(instrument, ())))
+                run.once(lambda: run.progress.save(REWIRED, {}))
             except BaseException:
                 # A resistor on a thermometer's input would read as a perfectly plausible temperature.
                 run.lab.keep(stack.pop_all())

@@ -18,7 +18,15 @@ from daqd.sequences.step import Channels, Output, Procedure, Step, StepFailed, W
 from daqd.sequences.steps.hold import Hold
 from daqd.sequences.steps.measure import SIGNALS, Amount, Measure
 from daqd.sequences.steps.operator import Ask, InPlace, Place
-from daqd.sequences.steps.plateau import FIND_AGAIN_S, WaitPlateau, WaitRecalescence, require_same_plateau
+from daqd.sequences.steps.plateau import (
+    AGREEMENT_K,
+    FIND_AGAIN_S,
+    SAME_PLATEAU_K,
+    SeeFlat,
+    WaitPlateau,
+    WaitRecalescence,
+    require_same_plateau,
+)
 from daqd.sequences.steps.setpoint import Setpoint
 from daqd.sequences.steps.waits import WaitStable, WaitTemperature
 
@@ -36,6 +44,7 @@ class InCell(Procedure, Cell, Amount):
     channels: Channels
     in_place: bool = False
     """The thermometers are in the cell already, each in a well of its own."""
+    agreement: Span = AGREEMENT_K
 
     def cell(self, *, maintained: bool) -> Cell:
         keys = {key: getattr(self, key) for key in Cell.model_fields}
@@ -50,13 +59,13 @@ class InCell(Procedure, Cell, Amount):
         )
 
     def finding(self, channel: str) -> Step:
-        return WaitPlateau.made(channel=channel, timeout=self.timeout, alone=True)
+        return WaitPlateau.made(channel=channel, timeout=self.timeout, alone=True, agreement=self.agreement)
 
     async def measurements(self, run: Run) -> list[Output]:
         """Run the parts. Afterwards the cell may do as it likes."""
         parts = self.parts()
         outputs = await run.do_all(parts)
-        for channel in list(run.plateaus):
+        for channel in run.plateaus.keys() & {name for part in parts for name in part.channels_used()}:
             del run.plateaus[channel]
             run.conditions.pop(channel, None)
         return [
@@ -96,7 +105,6 @@ class FixedPoint(InCell):
     """The check thermometer: it follows the cell, and is measured before and after the others.
 
     Without one, the first channel does that."""
-    agreement: Span = 1e-3
     redundant: bool | None = None
     superheat: Span = 5.0
     undercool: Span = 3.0
@@ -136,6 +144,7 @@ class FixedPoint(InCell):
             self.putting(monitor, maintained=False),
             *(self._freezing(monitor) if self._kind == "freeze" else self._melting(monitor)),
             self.finding(monitor),
+            SeeFlat.made(channel=monitor, timeout=self.timeout, alone=True, agreement=self.agreement),
             self.measuring(monitor, self.timeout),
         ]
         if self.in_place:
@@ -144,7 +153,9 @@ class FixedPoint(InCell):
             return steps + [self.measuring(monitor, self.timeout)] * bool(self._others)
         order = [monitor, *self._others, monitor] if self._others else []
         for before, channel in itertools.pairwise(order):
-            arrival = _Arrival.made(channel=channel, timeout=FIND_AGAIN_S, alone=True, of=self)
+            arrival = _Arrival.made(
+                channel=channel, timeout=FIND_AGAIN_S, alone=True, of=self, agreement=self.agreement
+            )
             steps += [_Exchange.made(**dict(self.putting(channel, before)), of=self), arrival]
             steps.append(self.measuring(channel, self.timeout))
         return steps
@@ -178,7 +189,7 @@ class FixedPoint(InCell):
             # Well above the point at first, to start a liquid layer all round. A cell that was only
             # supercooled warms straight through, and shows no melt.
             self._set(self.superheat),
-            self._wait(WaitPlateau, monitor, kind="melt"),
+            self._wait(WaitPlateau, monitor, kind="melt", agreement=SAME_PLATEAU_K),
             Hold.made(duration=self.melt_for),
             self._set(self.offset),
         ]

@@ -53,6 +53,9 @@ class _Plunge(Wait):
     async def run(self, run: Run) -> Output:
         channel = run.lab.channels[self.settle.channel]
         heard: list[Reading] = []
+        if run.path in run.progress.partial:
+            text = f"Take {channel.plan.table.sensor} out of {self.bath}, to begin again."
+            await run.ask(Prompt(text, (Move(channel.name),)))
         start_c = (await self.settle.run(run))["mean_c"]
 
         def hear(reading: Reading) -> None:
@@ -67,6 +70,7 @@ class _Plunge(Wait):
         ):
             await run.until([channel.name], lambda reading: len(heard) >= 3)
             text = f"Plunge {channel.plan.table.sensor} into {self.bath} in one quick movement."
+            run.progress.save(run.path, {})
             await run.ask(Prompt(text, (Move(channel.name, furnace=self.bath),)))
             end_c = (await self.settle.run(run))["mean_c"]
         if abs(end_c - start_c) < LEAST_STEP_K:

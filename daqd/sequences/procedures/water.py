@@ -13,8 +13,18 @@ from daqd.sequences import rtpw
 from daqd.sequences.procedures.fixed_point import InCell, calibration_point
 from daqd.sequences.run import Run
 from daqd.sequences.step import Checking, Output, Step
+from daqd.sequences.steps.operator import Place
 
 WATER_K = 273.16
+
+
+class _First(Place):
+    """An earlier step may have left one of the others in the well."""
+
+    others: list[str]
+
+    def leaving(self, run: Run) -> str | None:
+        return next((name for name in self.others if run.places.get(name) == (self.cell, None)), None)
 
 
 class WaterTriplePoint(InCell):
@@ -35,6 +45,8 @@ class WaterTriplePoint(InCell):
                 self.finding(channel),
                 self.measuring(channel, self.timeout),
             ]
+        if not self.in_place:
+            steps[0] = _First.made(**dict(steps[0]), others=self.channels[1:])
         return steps
 
     def check(self, checking: Checking) -> None:

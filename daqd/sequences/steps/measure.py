@@ -61,7 +61,7 @@ class Measure(Wait, Amount):
         guards = {name: run.lab.channels[name].watch.detector for name in run.plateaus if self.on_plateau}
 
         def enough(reading: Reading) -> bool:
-            readings = taken[reading.channel]
+            readings = taken.get(reading.channel, [])
             for name, detector in guards.items():
                 if detector and not detector.phase.on_plateau:
                     raise StepFailed(
@@ -72,8 +72,9 @@ class Measure(Wait, Amount):
                 readings.append(reading)
                 if self._suffices(run.lab.channels[reading.channel], readings, run.clock.now() - began_s):
                     waiting.remove(reading.channel)
-            run.note = f"{reading.channel} has {len(readings)} readings"
-            run.note += f", and its last was {reading.flags}" if reading.flags else ""
+            if reading.channel in taken:
+                run.note = f"{reading.channel} has {len(readings)} readings"
+                run.note += f", and its last was {reading.flags}" if reading.flags else ""
             return not waiting
 
         def conclude() -> Output:
@@ -86,7 +87,9 @@ class Measure(Wait, Amount):
             return {"channels": output}
 
         run.on_giving_up = conclude
-        await run.until(self.channel, enough, alone=self.alone)
+        # With no plateau of its own to go by, it needs the channels that have one to go on reading.
+        witnesses = [] if guards.keys() & taken.keys() else list(guards)
+        await run.until([*self.channel, *witnesses], enough, alone=self.alone)
         return conclude()
 
     def establish(self, run: Run, output: Output) -> None:

@@ -110,6 +110,9 @@ class Place(Wait):
         key = (*checking.key, "cell") if self.cell and not checking.inside else checking.key
         check_cell(checking.mistakes, key, cell, checking.station.instruments)
 
+    def leaving(self, run: Run) -> str | None:
+        return self.instead_of
+
     def is_needed(self, run: Run) -> bool:
         return self.ask and run.places.get(self.channel) != (self.cell, self.furnace)
 
@@ -121,15 +124,15 @@ class Place(Wait):
             if self._where
             else f"Take {sensors[self.channel]} out."
         )
-        if self.instead_of:
-            moves.insert(0, Move(self.instead_of))
-            text = f"Take {sensors[self.instead_of]} out. {text}"
+        if leaving := self.leaving(run):
+            moves.insert(0, Move(leaving))
+            text = f"Take {sensors[leaving]} out. {text}"
         await run.ask(Prompt(text, tuple(moves)))
         return {}
 
     def establish(self, run: Run, output: Output) -> None:
-        if self.instead_of:
-            _move(run, self.instead_of, None, None)
+        if leaving := self.leaving(run):
+            _move(run, leaving, None, None)
         _move(run, self.channel, self.cell, self.furnace)
 
 

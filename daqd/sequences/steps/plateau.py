@@ -1,8 +1,11 @@
 """`wait_recalescence`, `wait_plateau` and `wait_plateau_end`."""
 
-from typing import Literal
+import math
+from typing import Annotated, Literal
 
+from daqd.config.quantities import Difference, Positive
 from daqd.config.tables import ChannelName
+from daqd.metrology.mean import mean_of
 from daqd.metrology.plateau import Phase, PlateauDetector
 from daqd.records import Reading
 from daqd.scales.scale import in_words
@@ -10,7 +13,9 @@ from daqd.sequences.run import Run
 from daqd.sequences.step import Output, StepFailed, Wait
 
 SAME_PLATEAU_K = 0.05
+AGREEMENT_K = 1e-3
 FIND_AGAIN_S = 3600.0
+FLAT_FOR_S = 900.0
 
 
 class WaitOnCell(Wait):
@@ -43,6 +48,8 @@ class WaitRecalescence(WaitOnCell):
 
 class WaitPlateau(WaitOnCell):
     kind: Literal["freeze", "melt"] | None = None
+    agreement: Annotated[Difference, Positive] = AGREEMENT_K
+    """With the level that is found after an interruption. A run-off can look as flat as a plateau."""
 
     def describe(self) -> str:
         return f"wait for a {self.kind or 'plateau'} on {self.channel}"
@@ -54,14 +61,16 @@ class WaitPlateau(WaitOnCell):
             wanted = reading.phase == self.kind if self.kind else detector.phase.on_plateau
             return wanted and not detector.disturbed
 
-        await run.until([self.channel], found, alone=self.alone)
-        return {"level_c": run.lab.channels[self.channel].watch.level_c}
+        reading = await run.until([self.channel], found, alone=self.alone)
+        noise_k = math.hypot(reading.u_noise_k or 0.0, reading.self_heating_u_k or 0.0)
+        return {"level_c": run.lab.channels[self.channel].watch.level_c, "noise_k": noise_k}
 
     def establish(self, run: Run, output: Output) -> None:
         if "level_c" in output:
             run.plateaus[self.channel] = output["level_c"]
+            within_k = max(self.agreement, min(4 * output["noise_k"], SAME_PLATEAU_K))
             run.conditions[self.channel] = _SamePlateau.made(
-                channel=self.channel, alone=self.alone, timeout=FIND_AGAIN_S
+                channel=self.channel, alone=self.alone, timeout=FIND_AGAIN_S, agreement=within_k
             )
 
 
@@ -70,12 +79,49 @@ class _SamePlateau(WaitPlateau):
         return f"see that {self.channel} is still on its plateau"
 
     async def run(self, run: Run) -> Output:
-        require_same_plateau(self.channel, run.plateaus[self.channel], (await super().run(run))["level_c"])
+        level_c = (await super().run(run))["level_c"]
+        require_same_plateau(self.channel, run.plateaus[self.channel], level_c, self.agreement)
         return {}
 
 
-def require_same_plateau(channel: str, was_c: float, level_c: float) -> None:
-    if abs(level_c - was_c) > SAME_PLATEAU_K:
+class SeeFlat(WaitOnCell):
+    """A plateau that began while the service was down may be all but over, and has no level to be held to.
+
+    In a run-off, the depression is about the slope times the time that is left.
+    """
+
+    agreement: float
+
+    relies_on_conditions = True
+
+    def describe(self) -> str:
+        return f"see that {self.channel} is not in the run-off"
+
+    def is_needed(self, run: Run) -> bool:
+        plateau = self._detector(run).plateau
+        return run.is_resumed and not (plateau and plateau.supercool_k)
+
+    async def run(self, run: Run) -> Output:
+        times_s, temperatures_c = list[float](), list[float]()
+
+        def enough(reading: Reading) -> bool:
+            times_s.append(reading.time_s)
+            temperatures_c.append(reading.t90_c or 0.0)
+            return len(times_s) >= 5 and times_s[-1] - times_s[0] >= FLAT_FOR_S
+
+        await run.until([self.channel], enough, alone=self.alone)
+        mean = mean_of(times_s, temperatures_c)
+        per_hour_k = 3600 * (mean.slope_per_s or 0.0)
+        u_k = 3600 * (mean.scatter or 0.0) * math.sqrt(12 / len(times_s)) / (times_s[-1] - times_s[0])
+        if abs(per_hour_k) > self.agreement + 3 * u_k:
+            raise StepFailed(f"the plateau has all but ended; it moves by {per_hour_k * 1e3:+.3g} mK an hour")
+        return {}
+
+
+def require_same_plateau(
+    channel: str, was_c: float, level_c: float, within_k: float = SAME_PLATEAU_K
+) -> None:
+    if abs(level_c - was_c) > within_k:
         raise StepFailed(
             f"the plateau at {in_words(was_c, '.4f')} has ended; "
             f"{channel} rests at {in_words(level_c, '.4f')}"

@@ -1,5 +1,7 @@
 """`repeat` and `repeat_until`."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
@@ -85,6 +87,10 @@ class RepeatUntil(Loop):
 
     def parts(self) -> list[Step]:
         return [Round.made(body=body) for body in self._rounds]
+
+    def leaves(self) -> Iterator[Step]:
+        """The second round begins with things as the first has left them."""
+        return chain(super().leaves(), super().leaves())
 
     def check(self, checking: Checking) -> None:
         if not any(isinstance(leaf, Measure) and self.channel in leaf.channel for leaf in self.leaves()):

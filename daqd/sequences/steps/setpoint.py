@@ -52,21 +52,31 @@ class Setpoint(Step):
         ramp = f" at {self.ramp * 60:g} K/min" if self.ramp else ""
         return f"set {self.instrument} to {in_words(self.value)}{ramp}"
 
+    def controller_set(self) -> str:
+        return self.instrument
+
     def check(self, checking: Checking) -> None:
         setup = checking.station.instruments.get(self.instrument)
         if setup and (wrong := objection(setup, self.value, self.ramp)):
             checking.error(*wrong)
 
     async def run(self, run: Run) -> Output:
-        controller = run.lab.controllers[self.instrument]
-        allowed_s = time_allowed_s(controller.setup, self.ramp)
+        allowed_s = time_allowed_s(run.lab.controllers[self.instrument].setup, self.ramp)
         try:
             async with run.clock.timeout(allowed_s):
-                await controller.set(self.value, self.ramp)
+                await run.command(self.instrument, self.value, self.ramp)
         except TimeoutError:
             raise StepFailed(f"{self.instrument} has not confirmed it within {spoken(allowed_s)}") from None
         return {}
 
     def establish(self, run: Run, output: Output) -> None:
+        run.conditions = {name: wait for name, wait in run.conditions.items() if self._spares(run, name)}
         run.setpoints[self.instrument] = self.value, self.ramp
-        run.conditions = {name: wait for name, wait in run.conditions.items() if name in run.plateaus}
+
+    def _spares(self, run: Run, name: str) -> bool:
+        """Whether what was waited for on this channel or controller should still hold."""
+        if name in run.plateaus:
+            return True
+        if place := (run.furnace_of(name) if name in run.lab.channels else name):
+            return place != self.instrument
+        return bool(run.setpoints) and self.instrument not in run.setpoints
