@@ -1,11 +1,13 @@
 """Memory, and the cost of a reading, after 30 simulated days beside the same after 3.
 
-Each age has a process, and the two are timed together, so that a change in the machine falls on both.
+Each age has a process, and the two are timed together and change cores, so that a change in the machine, or
+a slower core, falls on both.
 """
 
 import gc
 import logging
 import multiprocessing
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -48,7 +50,9 @@ async def measure(folder, days, together):
         clock, channel = service.lab.clock, service.lab.channels["water"]
         await clock.sleep_until((days - 1) * DAY_S)
         first, cost_s = channel.latest.seq, 0.0
-        for _ in range(48):
+        cores = sorted(os.sched_getaffinity(0))
+        for turn in range(48):
+            os.sched_setaffinity(0, [cores[(turn + days) % len(cores)]])
             together.wait()
             began_s = time.process_time()
             await clock.sleep(DAY_S / 48)
