@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 demo: $(VENV)/.runtime
 	$(BIN)/daqd demo
 
+# Compiled first, or where Python may not write bytecode each of the many daqd processes would do that again.
 test: $(VENV)/.dev
+	@$(BIN)/python -m compileall -q daqd drivers sim
 	$(BIN)/pytest -n 2
 
 lint: $(VENV)/.dev

@@ -123,6 +123,7 @@ class Daemon:
         return self
 
     def stop(self, signal):
+        _ = self.notices  # read now, or a full queue would drop the one that says that it is stopping
         self.process.send_signal(signal)
         wait_for(lambda: (self.process.poll(), self.notices)[0] is not None)
         assert "Traceback" not in self.log, self.log
