@@ -2,7 +2,7 @@
 
 import re
 from typing import Annotated
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -34,7 +34,8 @@ def _archive_url(url: object) -> str:
         _ = parts.port
     except ValueError:
         raise ValueError(f"its host or port cannot be understood; {example}") from None
-    if parts.password is not None or _PASSWORD.search(unquote(str(url))):
+    in_a_key = any("password" in key for key in parse_qs(parts.query))
+    if parts.password is not None or in_a_key or _PASSWORD.search(unquote(str(url))):
         raise ValueError(
             "holds a password, and the station file is stored with the data; "
             'say where it is to be found instead, as in password = { file = "PATH" }'

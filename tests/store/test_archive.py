@@ -194,6 +194,7 @@ def test_an_archive_of_another_format_is_left_alone(postgres, archive, tmp_path)
         'url = "postgresql+psycopg://127.0.0.1/lab?sslmode=disable;password=hunter2"',
         'url = "postgresql+psycopg://127.0.0.1/lab?PWD=hunter2"',
         'url = ["postgresql+psycopg://daqd:hunter2@127.0.0.1/lab"]',
+        'url = "postgresql+psycopg://127.0.0.1/lab?password_1=hunter2"',
         'url = "host=127.0.0.1 password=hunter2"',
         'url = "postgresql+psycopg://127.0.0.1/lab"\npassword = "hunter2"',
     ],
