@@ -86,10 +86,7 @@ def _other_revisions(made: list[Revision], chosen: int | None, found: list[Store
     return [
         f"Revision {each.id} ({each.changes}) is not applied here; --revision {each.id} does that."
         for each in made
-        if each.corrects
-        and each.id > (chosen or 0)
-        and each.first <= found[-1].id
-        and found[0].id <= each.last
+        if each.corrects and each.id > (chosen or 0) and each.overlaps(found[0].id, found[-1].id)
     ]
 
 

@@ -61,7 +61,7 @@ def reprocess(
         simulated, parts = Log(source).simulated, stretches(source, station, path, run)
         cover = parts[0][0], parts[-1][1]
         for each in revisions(source):
-            if each.corrects and each.first <= cover[1] and cover[0] <= each.last:
+            if each.corrects and each.overlaps(*cover):
                 print(
                     f"This starts from the original, without revision {each.id}: {each.changes}",
                     file=sys.stderr,

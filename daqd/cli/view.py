@@ -7,8 +7,6 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from daqd.scales.scale import in_words
-
 Status = dict[str, Any]
 
 EVENTS_SHOWN = 6
@@ -57,6 +55,8 @@ def _number(values: Status, key: str, form: str, factor: float = 1.0) -> str:
 
 
 def _temperature(values: Status, key: str, form: str) -> str:
+    from daqd.scales.scale import in_words  # which brings numpy, and most of `daqd ctl` has no use for that
+
     return in_words(values[key], form) if key in values else ""
 
 
@@ -91,9 +91,8 @@ def _instruments(status: Status) -> Table:
     for name, state in status["instruments"].items():
         detail = state.get("trouble") or state.get("identity", "")
         if "setpoint_c" in state:
-            detail = (
-                f"{_temperature(state, 'temperature_c', '.3f')}, set point {in_words(state['setpoint_c'])}"
-            )
+            detail = _temperature(state, "temperature_c", ".3f")
+            detail += f", set point {_temperature(state, 'setpoint_c', '.7g')}"
             detail += f", {state['alarm'].upper()}" if "alarm" in state else ""
         elif "pressure_pa" in state:
             detail = f"{state['pressure_pa']:.0f} Pa"

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from itertools import chain
 
 import numpy as np
 
@@ -145,7 +144,7 @@ class Hold:
 
     def curve(self) -> Curve:
         """The hold without the rounding at its two ends."""
-        time_s, t_c, size, _ = np.fromiter(chain.from_iterable(self._bins), float).reshape(-1, 4).T
+        time_s, t_c, size, _ = np.fromiter(itertools.chain.from_iterable(self._bins), float).reshape(-1, 4).T
         # A domed plateau, like a eutectic's, has a spread that is mostly rounding already.
         reach_k = min(3 * self.spread_k, max(1.5 * self.spread_k, 5 * STEP_K))
         near = np.flatnonzero(

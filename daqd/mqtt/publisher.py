@@ -168,11 +168,9 @@ class Publisher:
 
     async def _send(self, connection: Connection, messages: list[Message]) -> None:
         """A message that is refused must not hold up those that are not."""
+        consequence = "what it refuses is only sent again on request"
         for topic, too_large in await connection.send(messages):
-            kind, consequence = (
-                "/".join(topic.split("/")[:3]),
-                "what it refuses is only sent again on request",
-            )
+            kind = "/".join(topic.split("/")[:3])
             if too_large:
                 self._tell_once(
                     "message_too_large", f"a message on {kind} is over its limit, so {consequence}"

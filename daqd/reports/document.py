@@ -69,7 +69,7 @@ def _revisions(archive: Archive, run: Run) -> list[Payload]:
     return [
         each.payload() | ({"files": each.files} if each == chosen else {})
         for each in archive.revisions
-        if each.first <= run.last and each.last >= run.first
+        if each.overlaps(run.first, run.last)
     ]
 
 

@@ -23,6 +23,9 @@ from daqd.scales.scale import EXTRAPOLATED
 NOT_REVISED = "not_revised"
 NO_TEMPERATURE = "no_temperature"
 
+_VERDICT_KEYS = ("tolerance_k", "within_tolerance")
+"""A result may gain these, since a corrected file may be the first to state a class."""
+
 
 @dataclass(frozen=True)
 class Side:
@@ -75,11 +78,7 @@ def _flagged(content: Payload, flag: str) -> Payload:
 
 def _moved(content: Payload, before: Payload, after: Payload) -> Payload:
     moved = dict(content)
-    wanted = {
-        *content,
-        "tolerance_k",
-        "within_tolerance",
-    }  # a corrected file may be the first to state a class
+    wanted = {*content, *_VERDICT_KEYS}
     for key in (
         key for key in after if key in wanted and not is_budget_key(key) and after[key] != before.get(key)
     ):

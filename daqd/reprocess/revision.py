@@ -118,9 +118,10 @@ def _stations(
     files = {row.digest: row.files for row in rows}
     originals = {digest: stored_station(its, Corrections()) for digest, its in files.items()}
     corrections, loaded = corrections.of(list(originals.values())), {}
+    simulated = Log(source).simulated
     for digest, was in originals.items():
         loaded[digest] = was, stored_station(files[digest], corrections) if corrections else was
-        require_same_thermometers(*loaded[digest], simulated=Log(source).simulated)
+        require_same_thermometers(*loaded[digest], simulated=simulated)
     return {row.id: loaded[row.digest] for row in rows}, corrections
 
 

@@ -149,12 +149,13 @@ class Sequencer:
 
     def abort(self, why: str) -> None:
         if self.active:
-            return self._end("aborted", why)
-        if not self._unfinished:
+            self._end("aborted", why)
+        elif self._unfinished:
+            self._abandon(why)
+            self._outcome, self.message = "aborted", why
+            self._publish()
+        else:
             raise NotNow("no sequence is under way")
-        self._abandon(why)
-        self._outcome, self.message = "aborted", why
-        return self._publish()
 
     async def finished(self) -> None:
         """Wait for the sequence to end, and for its controllers to be as its ending asks."""
@@ -180,9 +181,8 @@ class Sequencer:
     def _stop_rewired_channels(self) -> contextlib.ExitStack:
         """A resistor on a thermometer's input would read as a perfectly plausible temperature."""
         stack = contextlib.ExitStack()
-        for instrument, names in (
-            self._unfinished.partial.get(REWIRED, {}) if self._unfinished else {}
-        ).items():
+        rewired = self._unfinished.partial.get(REWIRED, {}) if self._unfinished else {}
+        for instrument, names in rewired.items():
             for name in self._lab.channels.keys() & names:
                 stack.enter_context(self._lab.channels[name].paused())
             message = "its channels stay stopped, as resistors may be on their inputs"
@@ -208,9 +208,9 @@ class Sequencer:
 
     async def _execute(self, sequence: Sequence, run: Run, resuming: bool) -> None:
         try:
-            if resuming and not await self._may_resume(sequence, run):
-                return self._end("aborted", "not resumed after the interruption")
             if resuming:
+                if not await self._may_resume(sequence, run):
+                    return self._end("aborted", "not resumed after the interruption")
                 self._rewired.close()  # the replay stops them again before anything else has a turn
             await run.do_all(sequence.steps)
         except StepFailed as failure:

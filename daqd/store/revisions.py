@@ -39,6 +39,9 @@ class Revision(NamedTuple):
         """Or else it was only a check."""
         return self.changes != NOTHING
 
+    def overlaps(self, first: int, last: int) -> bool:
+        return self.first <= last and first <= self.last
+
     def payload(self) -> Payload:
         told = {key: getattr(self, key) for key in ("version", "changes", "reason")}
         return {"revision": self.id, "time": rfc3339(self.made_us), **told, **self.counts}
